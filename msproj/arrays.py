@@ -1,0 +1,56 @@
+"""Array types, and the few operations on stacks that every layer uses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    """Each matrix (..., n, n) applied to its vector (..., n)."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0] * vectors
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def diagonal(vectors: Array) -> Array:
+    return vectors[..., None] * np.eye(vectors.shape[-1])
+
+
+def quotient(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
+    """top / bottom, and `otherwise` where the bottom is zero."""
+    defined = np.asarray(bottom) != 0
+    return np.where(defined, top / np.where(defined, bottom, 1), otherwise)
+
+
+def first_cell(mask: Array) -> tuple[int, ...]:
+    return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))
+
+
+def at_ages(values: Array, ages: Any) -> Array:
+    """Select along the age axis, the last but one, unless the values are the same for all ages."""
+    return values if values.shape[-2] == 1 else values[..., ages, :]
+
+
+def joined(parts: list[Array], axis: int) -> Array:
+    """Concatenate along one axis, counted from the end, broadcasting the others."""
+    moved = [np.moveaxis(part, axis, -1) for part in parts]
+    rest = np.broadcast_shapes(*(part.shape[:-1] for part in moved))
+    whole = np.concatenate([np.broadcast_to(part, (*rest, part.shape[-1])) for part in moved], axis=-1)
+    return np.moveaxis(whole, -1, axis)
+
+
+def sum_by(values: Array, groups: Array, size: int) -> Array:
+    """Add up the last axis within groups numbered 0 to size - 1."""
+    count = values.shape[-1]
+    if count * size <= 4096:
+        return values @ (groups[:, None] == np.arange(size)).astype(float)
+    rows = [np.bincount(groups, row, size) for row in values.reshape(-1, count)] if count else None
+    shape = (*values.shape[:-1], size)
+    return np.zeros(shape) if rows is None else np.array(rows).reshape(shape)
+
+
+def anywhere(mask: Array, axis: int | tuple[int, ...], keepdims: bool = False) -> Array:
+    return np.asarray(mask.any(axis=axis, keepdims=keepdims))

@@ -1,0 +1,25 @@
+"""Limits on input, far above real use. Each is checked before the memory is taken."""
+
+YAML_BYTES = 2_000_000
+YAML_DEPTH = 40
+YAML_VALUES = 200_000  # with every alias expanded
+EXTENDS_DEPTH = 20
+
+TABLE_BYTES = 2_000_000_000
+UNPACKED_BYTES = 500_000_000  # a gzipped table
+IRREGULAR_TABLE_BYTES = 50_000_000  # text that must be split line by line
+WORKBOOK_BYTES = 200_000_000  # unpacked
+TABLE_COLUMNS = 10_000
+SHEET_CELLS = 10_000_000
+TABLE_CELLS = 200_000_000
+
+AGE = 200
+AGE_GROUPS = 2_500
+STATES = 20_000
+STEPS = 5_000
+CELLS = 5_000_000  # sexes x ages x states
+PAIRS = 20_000_000  # origins x destinations
+ARRAY_VALUES = 200_000_000  # one input, with all its years
+RESULT_ROWS = 200_000_000
+MATRIX_VALUES = 40_000_000  # sexes x ages x states x states, where the matrices must be formed
+ROUTINE_ROWS = 2_000_000  # larger tables of pairs are written only with --detail
