@@ -1,0 +1,67 @@
+"""The one P-and-F kernel, for stacks of matrices whose columns are origins.
+
+Over an interval, K(y) = P K(x) + F I_m. With X = hM, those present at the start live hF years each
+and entrants hG, so that I - P = X F and I - F = X G. M is never inverted, so it may be singular.
+"""
+
+import math
+
+import numpy as np
+
+from msproj.arrays import Array, diagonal
+
+_REACH = 0.75  # the largest norm at which the series below is exact to round-off
+_BLOCK = 4
+# G = sum of (-X)^k / (k+2)!, in blocks of four powers for the Paterson-Stockmeyer scheme
+_SERIES = np.array([(-1) ** k / math.factorial(k + 2) for k in range(16)]).reshape(-1, _BLOCK)
+_CACHED_NUMBERS = 16_384  # work through a stack in pieces that stay in the processor's cache
+
+
+def exponential(exits: Array) -> tuple[Array, Array, Array]:
+    """P, F and G for rates that are constant within the interval, from exits = hM."""
+    size = exits.shape[-1]
+    stack = exits.reshape(-1, size, size)
+    results = np.empty((3, *stack.shape))
+    piece = max(1, _CACHED_NUMBERS // size**2)
+    for start in range(0, len(stack), piece):
+        _scale_and_square(stack[start : start + piece], *results[:, start : start + piece])
+    survival, mean, entrant = results.reshape(3, *exits.shape)
+    return survival, mean, entrant
+
+
+def _scale_and_square(exits: Array, p: Array, f: Array, g: Array) -> None:
+    count, size = len(exits), exits.shape[-1]
+    column_sums = np.ones(size) @ np.abs(exits)
+    halvings = np.zeros(count, dtype=int)
+    if column_sums.max() > _REACH:
+        halvings = np.ceil(np.log2(np.maximum(column_sums.max(axis=-1) / _REACH, 1))).astype(int)
+
+    powers = np.empty((_BLOCK, count, size, size))
+    powers[0] = np.eye(size)
+    x = np.multiply(exits, (0.5**halvings)[:, None, None], out=powers[1])
+    np.matmul(x, x, out=powers[2])
+    np.matmul(powers[2], x, out=powers[3])
+    fourth = powers[2] @ powers[2]
+    *blocks, series = (_SERIES @ powers.reshape(_BLOCK, -1)).reshape(-1, count, size, size)
+    for block in reversed(blocks):
+        series = np.add(fourth @ series, block, out=g)
+    np.subtract(powers[0], x @ g, out=f)
+    np.subtract(powers[0], x @ f, out=p)
+
+    for done in range(halvings.max()):
+        short = slice(None) if halvings.min() > done else np.flatnonzero(halvings > done)
+        half_p, half_f = p[short], f[short]
+        g[short] = (2 * g[short] + half_f @ half_f) / 4
+        f[short] = (half_f + half_p @ half_f) / 2
+        p[short] = half_p @ half_p
+
+
+def linear(exits: Array, early: Array) -> tuple[Array, Array]:
+    """P and F for survivors that change linearly, from exits = hM and early = (ax - h/2) x death rate.
+
+    With W = hM/2 + diag(early), F = (I + hM - W)^-1 and P = (I - W) F. P is negative where rates are high.
+    """
+    identity = np.eye(exits.shape[-1])
+    weight = exits / 2 + diagonal(early)
+    mean = np.linalg.inv(identity + exits - weight)
+    return (identity - weight) @ mean, mean

@@ -1,0 +1,176 @@
+"""Multistate life tables: what happens between exact ages, and what that adds up to over a life."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from msproj.arrays import Array, diagonal, joined, quotient, times
+from msproj.demography.flows import Flows
+from msproj.demography.forces import Forces, closed
+from msproj.demography.intervals import Exits, matrices, require_way_out, stacked
+from msproj.demography.inverse import settled
+from msproj.demography.passage import Matrices, Passage
+from msproj.demography.step import ENTRANTS, FIRST, LAST, LEAVERS
+from msproj.errors import Notes
+
+
+@dataclass(frozen=True, eq=False)
+class Movers:
+    """Moves are `flows` x the exposure of their origin. `timed` weights that by the years since the interval began."""
+
+    flows: Flows
+    exposure: Array
+    timed: Array
+    at_upper_bound: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class LifeTable:
+    """For a person in each state (columns) at the start of each age group: (..., sex, age, state, from)."""
+
+    forces: Forces
+    survival: Array  # zero for the open group
+    years: Array
+    deaths: Array
+    movers: tuple[Movers, ...]
+    open_survival: Array  # the open group's P over one step, (..., sex, 1, to, from)
+
+    def remaining(self, per_interval: Array, until: int | None = None) -> Array:
+        """The sum of something over the rest of life, (..., age, rows, from), or up to the age group `until`.
+
+        Runs e(x) = L(x) + e(x+h) P(x) backwards, since l(x) in the textbook T(x) l(x)^-1 is often singular.
+        """
+        total = np.array(per_interval)
+        last = total.shape[-3] if until is None else until
+        total[..., last:, :, :] = 0
+        for age in range(last - 2, -1, -1):
+            total[..., age, :, :] += total[..., age + 1, :, :] @ self.survival[..., age, :, :]
+        return total
+
+    @cached_property
+    def expectancies(self) -> Array:
+        """Years to be lived in each state (rows) by a person now in each state (columns), at every age."""
+        return self.remaining(self.years)
+
+    @cached_property
+    def reached(self) -> Array:
+        """l(x) for one person starting in each state (columns)."""
+        reached = np.empty_like(self.survival)
+        reached[..., 0, :, :] = np.eye(reached.shape[-1])
+        for age in range(1, reached.shape[-3]):
+            np.matmul(self.survival[..., age - 1, :, :], reached[..., age - 1, :, :], out=reached[..., age, :, :])
+        return reached
+
+    def survivors(self, start: Array) -> Array:
+        """l(x), (..., sex, age, state), of a cohort that starts as `start` (..., sex, state)."""
+        return times(self.reached, start[..., None, :])
+
+    def expected_years(self, start: Array) -> Array:
+        """Years lived in each state from the first age, (..., sex, state)."""
+        return times(self.expectancies[..., 0, :, :], start)
+
+    @cached_property
+    def all_moves(self) -> Flows:
+        return sum((movers.flows for movers in self.movers), Flows(self.survival.shape[-1]))
+
+    def moves(self, survivors: Array, timed: bool = False) -> Array:
+        """(..., sex, age, pair) on the pairs of `all_moves`; with `timed`, each weighted by its age."""
+        pairs, bounds = self.all_moves.pairs, self.forces.axes.bounds[:, None]
+        moves = np.zeros((*survivors.shape[:-1], len(pairs)))
+        for movers in self.movers:
+            exposure = times(movers.exposure, survivors)
+            counts = movers.flows.counts(bounds * exposure + times(movers.timed, survivors) if timed else exposure)
+            moves[..., pairs.slots(movers.flows.pairs)] += np.roll(counts, movers.at_upper_bound, axis=-2)
+        return moves
+
+
+def life_table(forces: Forces, notes: Notes) -> LifeTable:
+    """The life table of a closed population under any forces."""
+    return from_settled(closed(settled(forces, notes)), notes)
+
+
+def from_settled(forces: Forces, notes: Notes) -> LifeTable:
+    old = Exits.of(forces, LEAVERS)
+    oldest = old.at_ages(LAST)
+    require_way_out(oldest, (oldest.mortality + oldest.emigration)[..., -1, :], oldest.other_exits()[..., -1, :, :])
+    before = matrices(old, notes, exact_open=True)
+    build = _by_cohort if forces.any_by_cohort else _by_age
+    table = build(forces, old, before, notes)
+    return _with_moves_at_age(table, forces.moves_at_age) if forces.moves_at_age else table
+
+
+def _with_open(values: Array, open_group: Array) -> Array:
+    return joined([values[..., :-1, :, :], open_group], axis=-3)
+
+
+def _by_age(forces: Forces, exits: Exits, built: Matrices, notes: Notes) -> LifeTable:
+    widths = forces.axes.widths[:, None, None]
+    last = built.at_ages(LAST)
+    again = last.staying.end
+    visits = np.linalg.inv(np.eye(again.shape[-1]) - again)  # the open group repeats its interval without end
+    whole = built.staying.map(_with_open, last.staying.after(visits))
+    whole.end[..., -1, :, :] = 0
+    movers: tuple[Movers, ...] = ()
+    if exits.transitions:
+        late = built.staying.exposure - built.entering.exposure
+        late = _with_open(late, (late[..., LAST, :, :] + last.staying.exposure @ again @ visits) @ visits)
+        movers = (Movers(exits.transitions, whole.exposure, widths * late),)
+    years = widths * _with_open(built.entering.end, last.entering.end @ visits)
+    return LifeTable(forces, whole.end, years, whole.deaths, movers, again)
+
+
+def _by_cohort(forces: Forces, old: Exits, before: Matrices, notes: Notes) -> LifeTable:
+    """Chain the cohorts' survival to get Lx. An exact age falls between the two parts of a cohort's step."""
+    notes.assume(
+        "data by cohort have no exact ages: Lx chains the cohorts' survival, "
+        "lx is the survivors half-way through each cohort's step, and the other columns follow from those two"
+    )
+    new = Exits.of(forces, ENTRANTS)
+    after = matrices(new, notes, exact_open=True)
+    entering, leaving = _halved(before, after) if forces.from_probabilities else (after.entering, before.leaving)
+    step, again = forces.axes.step, before.staying.end[..., LAST, :, :]
+    visits = np.linalg.inv(np.eye(again.shape[-1]) - again)
+    present = _with_open(entering.end, visits @ entering.end[..., LAST, :, :])
+    onward = leaving.map(_with_open, before.at_ages(LAST).staying).after(present)
+    onward.end[..., -1, :, :] = 0
+    # Probabilities make all their moves just after the exact age; rates make them a third of the way from each end.
+    early, late = (0.0, 0.0) if forces.from_probabilities else (step / 3, 2 * step / 3)
+    timed = _with_open(late * onward.exposure, step * onward.exposure[..., LAST, :, :] @ visits)
+    movers = (
+        Movers(new.transitions, entering.exposure, early * entering.exposure),
+        Movers(old.transitions, onward.exposure, timed),
+    )
+    deaths = entering.deaths + onward.deaths
+    return LifeTable(forces, onward.end, step * present, deaths, tuple(m for m in movers if m.flows), again)
+
+
+def _halved(before: Matrices, after: Matrices) -> tuple[Passage, Passage]:
+    """Split each cohort's probabilities at an exact age: half its deaths come before, and its moves after."""
+    dying = before.staying.deaths
+    halfway = 1 - dying.sum(axis=-2) / 2
+    leaving = Passage(diagonal(halfway), np.zeros_like(dying), dying / 2)
+    whole = after.staying
+    entering = replace(whole, deaths=whole.deaths / 2).after(diagonal(1 / (1 - whole.deaths.sum(axis=-2) / 2)))
+    newborn = after.at_ages(FIRST).staying
+    return stacked([newborn, entering.map(lambda values: values[..., 1:, :, :])], axis=-3), leaving
+
+
+def _with_moves_at_age(table: LifeTable, shares: Flows) -> LifeTable:
+    """The moves made on reaching an age close the interval below it, so l(x) is counted after them."""
+    ages = len(table.forces.axes.ages)
+    next_group = shares.at_ages(np.minimum(np.arange(ages) + 1, ages - 1))
+    jump = next_group.matrix() + diagonal(np.maximum(1 - next_group.outflow, 0))
+    movers = Movers(next_group, table.survival, table.forces.axes.widths[:, None, None] * table.survival, True)
+    return replace(table, survival=jump @ table.survival, movers=(*table.movers, movers))
+
+
+def per_survivor(person_years: Array, survivors: Array) -> Array:
+    """Population-based expectancies: years still to be lived in each state, over everyone alive."""
+    return quotient(from_each_age(person_years), survivors.sum(axis=-1, keepdims=True))
+
+
+def from_each_age(values: Array) -> Array:
+    return np.flip(np.cumsum(np.flip(values, -2), axis=-2), -2)

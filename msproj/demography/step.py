@@ -1,0 +1,267 @@
+"""The one projection step: K'(x+h) = F(M2) [ P(M1) F(M1)^-1 K(x) + I_m ].
+
+A cohort spends the first part of the step in its old age group (M1), and the second in the next (M2).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from msproj.arrays import Array, at_ages, first_cell, times
+from msproj.demography.flows import Flows
+from msproj.demography.forces import Forces, merge_open
+from msproj.demography.intervals import Exits, matrices, require_way_out
+from msproj.demography.ledger import Ledger
+from msproj.demography.passage import Intervals, Passage, Spell
+from msproj.errors import InputError, Notes, SolutionError
+
+LEAVERS, ENTRANTS = slice(1, None), slice(None, -1)
+FIRST, LAST = slice(None, 1), slice(-1, None)
+_ROUND_OFF = 1e-12  # relative to the cohort
+_ROUNDS = 500
+
+
+class Overdraft(InputError):
+    """Net migration takes more people from a cell than it holds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """Immigrants and net migrants together, by cohort."""
+
+    start: Array
+    during: Array
+    end: Array
+
+
+def shifted(ages: Array) -> Array:
+    """Move each closed age group's people up to the next, leaving the first empty."""
+    moved = np.zeros_like(ages)
+    moved[..., 1:, :] = ages[..., :-1, :]
+    return moved
+
+
+def with_ages(whole: Array, ages: slice, part: Array, add: bool = False) -> Array:
+    """A copy with some age groups replaced, or added to."""
+    shape = np.broadcast_shapes(whole.shape[:-2], part.shape[:-2]) + whole.shape[-2:]
+    changed = np.broadcast_to(whole, shape).copy()
+    changed[..., ages, :] = part + changed[..., ages, :] if add else part
+    return changed
+
+
+class Step:
+    """One step's matrices, built once and applied to any population (..., sex, age, state).
+
+    The forces must be all rates, or all probabilities with one labelling: see `inverse.settled`.
+    """
+
+    def __init__(self, forces: Forces, notes: Notes, signed: bool = False) -> None:
+        """`signed` lets people be negative, which keeps the step linear for those who study its matrix."""
+        self.forces, self.notes, self.signed, self.axes = forces, notes, signed, forces.axes
+        self.old = Exits.of(forces, LEAVERS)
+        self.new = Exits.of(forces, ENTRANTS) if forces.any_by_cohort else self.old
+        self.before: Intervals = matrices(self.old, notes)
+        self.after: Intervals = matrices(self.new, notes) if forces.any_by_cohort else self.before
+        # With M1 = M2 the step is P K + F I_m. Moves at an exact age need the moment between the two parts.
+        self.whole = forces.all_by_cohort and (forces.from_probabilities or not forces.moves_at_age)
+
+    def advance(self, start: Array) -> Ledger:
+        forces = self.forces
+        arrivals = self._arrivals(start)
+        present, shortfall = self._not_overdrawn(start + arrivals.start[..., LEAVERS, :], "start")
+        first, second, jumpers, short = self._survive(present, arrivals)
+        shortfall = with_ages(shifted(shortfall), LAST, shortfall[..., LAST, :], add=True) + short
+
+        early = arrivals.start[..., FIRST, :]
+        births, newborn, second, end, short = self._renew(start, first, second, early, arrivals.end)
+        shortfall = shortfall + short
+        nobody = np.zeros_like(arrivals.start)
+        net = merge_open(forces.net_migration.total if forces.net_migration else nobody)
+        return Ledger(
+            start=start,
+            end=end,
+            spells=(
+                Spell(first, self.old.transitions, self.old.emigration),
+                Spell(second, self.new.transitions, self.new.emigration),
+            ),
+            by_cohort=self.whole,
+            births=births,
+            newborn=newborn,
+            jumps=(forces.moves_at_age or Flows(start.shape[-1]), jumpers),
+            immigration=merge_open(forces.immigration.total if forces.immigration else nobody),
+            net_migration=net + shortfall,
+            shortfall=shortfall,
+        )
+
+    def _arrivals(self, like: Array) -> Arrivals:
+        nobody = np.zeros((*self.axes.shape[:1], like.shape[-2] + 1, like.shape[-1]))
+        given = [migrants for migrants in (self.forces.immigration, self.forces.net_migration) if migrants]
+        return Arrivals(*(sum((getattr(m, when) for m in given), nobody) for when in ("start", "during", "end")))
+
+    def _survive(self, present: Array, arrivals: Arrivals) -> tuple[Passage, Passage, Array, Array]:
+        """Both parts of the step for everyone but the newborns. The second part ends in the new age groups."""
+        jumps = self.forces.moves_at_age
+        if self.whole:
+            jumpers = shifted(present)
+            if jumps:
+                present = with_ages(present, ENTRANTS, jumps.redistribute(jumpers)[..., LEAVERS, :])
+            first = self.before.stay(present)
+            entrants, carried = np.zeros_like(first.end), shifted(first.end)
+        else:
+            first = self._first_part(present)
+            jumpers = shifted(first.end)
+            entrants, carried = jumps.redistribute(jumpers) if jumps else jumpers, np.zeros_like(jumpers)
+        carried[..., -1, :] += first.end[..., -1, :]
+
+        during = arrivals.during
+        if self.forces.any_by_cohort and during[..., -1, :].any():
+            late = self.before.at_ages(LAST).enter(during[..., LAST, :])
+            first = first.map(lambda whole, part: with_ages(whole, LAST, part, add=True), late)
+            carried = with_ages(carried, LAST, late.end, add=True)
+            during = with_ages(during, LAST, np.zeros((1, 1)))
+        entrants = entrants + merge_open(during)
+
+        def second_part(added: Array | float) -> Passage:
+            passage = self.after.enter(entrants + added)
+            return replace(passage, end=passage.end + carried)
+
+        second, shortfall = self._capped(second_part, np.abs(entrants) + carried)
+        return first, second, jumpers, shortfall
+
+    def _first_part(self, present: Array) -> Passage:
+        if self.forces.method.pooled:
+            present = self._pooled(present)
+        first = self.before.leave(present)
+        remain = self.before.at_ages(LAST).stay(present[..., LAST, :])
+        first = first.map(lambda whole, part: with_ages(whole, LAST, part), remain)
+        if self.signed or first.end.min() >= 0:
+            return first
+        negative = (first.end < -_ROUND_OFF * present.sum(axis=-1, keepdims=True)).any(axis=-1, keepdims=True)
+        if negative.any():
+            cells = np.argwhere(negative.reshape(-1, *self.axes.shape[:2]).any(axis=0))
+            for sex, age in cells:
+                self.notes.warn_of(
+                    "the population is far from what its rates imply and a cohort would have gone below zero, "
+                    "so half a step at constant rates was used for",
+                    self.axes.cell(sex, age),
+                )
+            ages = np.unique(cells[:, 1])
+            for whole, part in zip(first.arrays, self._half_step(ages, present[..., ages, :]).arrays):
+                whole[..., ages, :] = np.where(negative[..., ages, :], part, whole[..., ages, :])
+        return replace(first, end=np.maximum(first.end, 0))
+
+    def _half_step(self, ages: Array, people: Array) -> Passage:
+        exits = self.old.at_ages(ages)
+        if exits.probabilities:
+            return matrices(exits, self.notes).enter(people)
+        return matrices(replace(exits, widths=exits.widths / 2, form="exponential"), self.notes).stay(people)
+
+    @cached_property
+    def _open_per_last_closed(self) -> Array:
+        """In the stationary population: the open group, from the group below it."""
+        exits = self.old.at_ages(slice(-2, None))
+        leaving = exits.mortality[..., -1, :] + exits.emigration[..., -1, :]
+        require_way_out(exits, leaving, exits.other_exits()[..., -1, :, :])
+        built = matrices(exits, self.notes)
+        return (built.at_ages(LAST).accumulated() @ built.at_ages(FIRST).leaving.end)[..., 0, :, :]
+
+    def _pooled(self, present: Array) -> Array:
+        """Surviving by T(open) / T(open - h) is the same as sharing the last two groups out as the life table does."""
+        ratio = self._open_per_last_closed
+        below = times(np.linalg.inv(np.eye(ratio.shape[-1]) + ratio), present[..., -2:, :].sum(axis=-2))
+        pooled = np.stack([below, times(ratio, below)], axis=-2)
+        negative = (pooled < 0).any(axis=(-2, -1), keepdims=True) & (not self.signed)
+        if negative.any():
+            self.notes.warn(
+                "pooling the last two age groups would have left a state below zero, "
+                "so open_group: constant was used for that sex and step"
+            )
+        return with_ages(present, slice(-2, None), np.where(negative, present[..., -2:, :], pooled))
+
+    def _renew(
+        self, start: Array, first: Passage, second: Passage, early: Array, late: Array
+    ) -> tuple[Array, Array, Passage, Array, Array]:
+        """Add the newborns. If the first age group bears children, births depend on themselves and are iterated."""
+        forces, fertility = self.forces, self.forces.fertility
+        feeds_back = fertility is not None and bool(fertility[..., 0, :].any())
+        late_by_age = merge_open(late)
+        births, newborn = np.zeros_like(start[..., :1, :, :]), np.zeros_like(start[..., FIRST, :])
+        renewed = second
+        for _ in range(_ROUNDS):
+            previous = births
+            if fertility is not None:
+                end = renewed.end + late_by_age
+                births = self._births(fertility, start, first, renewed, end if self.signed else np.maximum(end, 0))
+                newborn = forces.children(births).sum(axis=-2, keepdims=True)
+            infants = self.cradle(newborn + early)
+            renewed = second.map(lambda whole, part: with_ages(whole, FIRST, part, add=True), infants)
+            if not feeds_back or np.allclose(births, previous, rtol=1e-15, atol=0):
+                break
+        else:
+            raise SolutionError("the first age group bears too many children within one step. Use narrower age groups.")
+        end, shortfall = self._not_overdrawn(renewed.end + late_by_age, "end")
+        return births, newborn[..., 0, :], renewed, end, shortfall
+
+    def cradle(self, newborn: Array) -> Passage:
+        """Newborns are entrants to the first group, but a probability for their cohort applies whole."""
+        first = self.after.at_ages(FIRST)
+        return first.stay(newborn) if self.forces.from_probabilities and self.whole else first.enter(newborn)
+
+    def _births(self, fertility: Array, start: Array, first: Passage, second: Passage, end: Array) -> Array:
+        """Births by the mother's age group and state, (..., 1, age, state)."""
+        women = (..., slice(self.axes.mothers, self.axes.mothers + 1), slice(None), slice(None))
+        leaving, entering = fertility, fertility
+        if self.forces.measure("fertility").by_cohort:
+            leaving, entering = at_ages(fertility, LEAVERS), at_ages(fertility, ENTRANTS)
+        if self.forces.mother_moves:  # each birth is also a move, so both must come from the same person-years
+            return leaving * first.exposure[women] + entering * second.exposure[women]
+        births = leaving * start[women] + entering * end[women]
+        if leaving is not entering:  # those who were already in the open group keep its rate
+            births[..., -1, :] += ((leaving - entering) * first.end[women])[..., -1, :]
+        return self.axes.step / 2 * births
+
+    def _not_overdrawn(self, people: Array, moment: str) -> tuple[Array, Array]:
+        if self.signed:
+            return people, np.zeros_like(people)
+        shortfall = overdrawn(self.forces, people, np.abs(people), f"at the {moment} of the step")
+        return np.maximum(people, 0), shortfall
+
+    def _capped(self, passage_with: Callable[[Array | float], Passage], scale: Array) -> tuple[Passage, Array]:
+        passage = passage_with(0.0)
+        if self.signed or not self.forces.net_migration:
+            return passage, np.zeros_like(passage.end)
+        # The first group is judged once its newborns have arrived.
+        return capped(self.forces, passage, passage_with, with_ages(scale, FIRST, np.full((1, 1), np.inf)))
+
+
+def overdrawn(forces: Forces, people: Array, scale: Array, moment: str) -> Array:
+    """How far net migration takes each cell below zero. That is an error, unless the scenario allows a cap."""
+    if people.min() >= 0:
+        return np.zeros_like(people)
+    short = people < -_ROUND_OFF * np.maximum(scale.sum(axis=-1, keepdims=True), 1)
+    if short.any() and not forces.method.cap_overdraft:
+        cell = first_cell(short)
+        raise Overdraft(
+            f"net_migration takes {-people[cell]:.6g} more people than there are {moment} "
+            f"({forces.axes.cell(*cell[-3:])}). Lower it, give emigration as a rate, "
+            "or say overdraft: cap to take only those present."
+        )
+    return np.where(short, -people, 0)
+
+
+def capped(
+    forces: Forces, passage: Passage, passage_with: Callable[[Array], Passage], scale: Array
+) -> tuple[Passage, Array]:
+    """Hand back net emigrants during the step, until no cell ends below zero."""
+    shortfall = np.zeros_like(passage.end)
+    for _ in range(_ROUNDS):
+        missing = overdrawn(forces, passage.end, scale, "during the step")
+        if not missing.any():
+            return passage, shortfall
+        shortfall = shortfall + missing
+        passage = passage_with(shortfall)
+    raise SolutionError("net_migration could not be capped at these rates. Give emigration as a rate instead.")

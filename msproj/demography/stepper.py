@@ -1,0 +1,63 @@
+"""Chooses the projection step for a model, and reuses its matrices while the rates stay the same."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from msproj.arrays import Array
+from msproj.demography.ageless import AgelessStep
+from msproj.demography.forces import Forces
+from msproj.demography.inverse import settled
+from msproj.demography.step import Step
+from msproj.errors import Notes
+
+AnyStep = Step | AgelessStep
+
+
+def make_step(forces: Forces, notes: Notes, signed: bool = False) -> AnyStep:
+    """From settled forces."""
+    return (Step if forces.axes.aged else AgelessStep)(forces, notes, signed)
+
+
+def exit_arrays(forces: Forces) -> list[Array]:
+    """Everything that survival depends on and that may change with time."""
+    arrays = [forces.mortality, forces.emigration, *forces.transitions.arrays()]
+    arrays += [] if forces.ax is None else [forces.ax]
+    arrays += forces.moves_at_age.arrays() if forces.moves_at_age else []
+    if forces.fertility is not None and (forces.mother_moves or not forces.axes.aged):
+        arrays += [forces.fertility, forces.sex_shares]
+        arrays += [array for flows in (forces.mother_moves, forces.newborn_moves) if flows for array in flows.arrays()]
+    return arrays
+
+
+def same_arrays(these: list[Array], those: list[Array]) -> bool:
+    return len(these) == len(those) and all(
+        a is b or (a.shape == b.shape and a.flat[-1] == b.flat[-1] and np.array_equal(a, b))
+        for a, b in zip(these, those)
+    )
+
+
+class Stepper:
+    def __init__(self, notes: Notes) -> None:
+        self.notes = notes
+        self._arrays: list[Array] = []
+        self._step: AnyStep | None = None
+
+    def step(self, forces: Forces) -> AnyStep:
+        arrays = exit_arrays(forces)
+        if self._step is None or not same_arrays(arrays, self._arrays):
+            self._step = make_step(settled(forces, self.notes), self.notes)
+        else:
+            self._step = copy.copy(self._step)
+            kept = self._step.forces
+            self._step.forces = replace(
+                kept,
+                fertility=kept.fertility if forces.mother_moves else forces.fertility,
+                sex_shares=forces.sex_shares,
+                newborn_moves=forces.newborn_moves,
+                immigration=forces.immigration,
+                net_migration=forces.net_migration,
+            )
+        self._arrays = arrays
+        return self._step
