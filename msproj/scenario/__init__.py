@@ -1,0 +1,1 @@
+"""The scenario file: its YAML, with line numbers kept, and its schema."""

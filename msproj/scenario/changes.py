@@ -1,0 +1,64 @@
+"""One scenario as a change to another: `extends`, `variants` and --set."""
+
+from __future__ import annotations
+
+from msproj.errors import InputError, Place
+from msproj.scenario.document import Node
+from msproj.scenario.quantity import SOURCES, Part, as_part
+
+_POINTS = ("by_age", "by_year")
+
+
+def merged(base: Node, change: Node, key: str = "") -> Node:
+    """Mappings change key by key. Anything else is replaced, and an empty value removes its key."""
+    if not isinstance(change.value, dict):
+        return change
+    sources = change.value.keys() & set(SOURCES)
+    if not sources and change.value.keys() <= Part.model_fields.keys():
+        base = _spelt_out(base)
+    if not isinstance(base.value, dict) or (sources and not sources & base.value.keys()):
+        return change
+    if key in _POINTS and not change.value.keys() <= base.value.keys():
+        return change  # a new path: the old one's other points would bend it
+    values = dict(base.value)
+    for name, node in change.value.items():
+        if node.value is None:
+            values.pop(name, None)
+        else:
+            values[name] = merged(values[name], node, name) if name in values else node
+    return Node(values, base.place)
+
+
+def _spelt_out(quantity: Node) -> Node:
+    """A number, a path or a list of parts as one part, so that it can be given an option such as `scale`."""
+    if isinstance(quantity.value, dict) or quantity.value is None:
+        return quantity
+    if isinstance(quantity.value, list):
+        return Node({"sum": Node([quantity], quantity.place)}, quantity.place)
+    part = as_part(quantity.value)
+    return Node({next(iter(part)) if isinstance(part, dict) else "file": quantity}, quantity.place)
+
+
+def overridden(node: Node, path: list[str], value: Node) -> Node:
+    """The tree with the value at a dotted path replaced. A number in the path picks a list's item, from 0."""
+    if not path:
+        return value
+    key, *rest = path
+    if isinstance(node.value, list) and key.isdecimal():
+        if int(key) >= len(node.value):
+            raise InputError(f"there is no item {key}: the list has {len(node.value)}, counted from 0.", value.place)
+        items = list(node.value)
+        items[int(key)] = overridden(items[int(key)], rest, value)
+        return Node(items, node.place)
+    if key in SOURCES and not (isinstance(node.value, dict) and key in node.value):
+        node = Node({}, value.place)
+    elif key in Part.model_fields:
+        node = _spelt_out(node)
+    values = dict(node.value) if isinstance(node.value, dict) else {}
+    values[key] = overridden(values.get(key, Node(None, value.place)), rest, value)
+    kept = {name: item for name, item in values.items() if name != key or item.value is not None}
+    return Node(kept, node.place if isinstance(node.value, dict) else value.place)
+
+
+def setting_place(key: str) -> Place:
+    return Place(f"--set {key}")

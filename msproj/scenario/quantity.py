@@ -1,0 +1,258 @@
+"""The schema of a quantity: a number, a path, one part, or a list of parts."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+
+class Section(BaseModel):
+    """pydantic's defaults would ignore misspelt keys and accept NaN."""
+
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, frozen=True, coerce_numbers_to_str=True, defer_build=True
+    )
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, not {value}")
+    return value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def is_frame(value: Any) -> bool:
+    return type(value).__name__ == "DataFrame"
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+Labels = Annotated[
+    list[str], BeforeValidator(_as_list, json_schema_input_type=str | float | list[str | float]), Field(min_length=1)
+]
+Frame = Annotated[Any, PlainSerializer(lambda frame: None if frame is None else "(a data frame)")]
+AXES = ("year", "sex", "age", "state", "from", "to", "cause")
+SOURCES = ("value", "by_age", "by_year", "file", "frame", "events", "sum", "product", "schedule", "model")
+
+
+class TableFile(Section):
+    """A table, and whatever about it should not be left to inference."""
+
+    file: str | None = Field(
+        default=None, description="A table: CSV, text, a workbook or Parquet, relative to this file."
+    )
+    frame: SkipJsonSchema[Frame] = None
+    sheet: str | None = Field(default=None, description="The sheet of a workbook, by name.")
+    where: dict[str, Labels] = Field(default={}, description="Keep the rows that have these labels in these columns.")
+    columns: dict[str, str] = Field(default={}, description="The table's own name for each dimension's column.")
+    labels: dict[str, str] = Field(default={}, description="Rename labels or wide headers, such as {F: female}.")
+    encoding: str | None = Field(default=None, description="Such as utf-8, utf-16 or cp1250.")
+    separator: str | None = Field(default=None, description="One character, or tab, or space for aligned text.")
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark. The other one parts thousands."
+    )
+    header: Annotated[int, Field(ge=1)] | None = Field(
+        default=None, description="The line or row with the column names."
+    )
+    marks: dict[str, Number] = Field(
+        default={}, description='Numbers for marks that would be missing, such as {"-": 0}.'
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, given: Any) -> Any:
+        if isinstance(given, str) or is_frame(given):
+            given = {"file": given}
+        if isinstance(given, dict) and is_frame(given.get("file")):
+            given = {("frame" if key == "file" else key): value for key, value in given.items()}
+        return given
+
+
+class Selection(Section):
+    """Some of the model's cells. The dimensions of crossed states are keys too."""
+
+    sex: Labels | None = Field(default=None, description="Only this sex.")
+    age: Labels | None = Field(default=None, description="Only these ages: 20, 15-49 or 65+.")
+    state: Labels | None = Field(default=None, description="Only these states.")
+    origin: Labels | None = Field(default=None, alias="from", description="Only moves from these states.")
+    to: Labels | None = Field(default=None, description="Only moves to these states.")
+    dimension: str | None = Field(default=None, description="With crossed states, the dimension of `from` and `to`.")
+    select: dict[str, Labels] = Field(
+        default={}, description="Labels of crossed dimensions; they may stand as keys too."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _crossed_selectors(cls, given: Any, info: ValidationInfo) -> Any:
+        return gather(given, (info.context or {}).get("dimensions", ()), "select")
+
+    @property
+    def selectors(self) -> dict[str, list[str]]:
+        named = {"sex": self.sex, "age": self.age, "state": self.state, "from": self.origin, "to": self.to}
+        return {name: labels for name, labels in named.items() if labels} | self.select
+
+
+def gather(given: Any, keys: Any, under: str) -> Any:
+    """Move keys that the schema cannot list in advance into one mapping."""
+    if not isinstance(given, dict) or not any(key in keys for key in given):
+        return given
+    already = given[under] if isinstance(given.get(under), dict) else {}
+    gathered = already | {key: value for key, value in given.items() if key in keys}
+    return {key: value for key, value in given.items() if key not in keys} | {under: gathered}
+
+
+def _as_parts(given: Any) -> Any:
+    if given is None or given == []:
+        raise ValueError("this is empty. Give a number, a file, or a part such as {by_age: {0: 0.01}}")
+    return [as_part(part) for part in _as_list(given)]
+
+
+def as_part(given: Any) -> Any:
+    if not isinstance(given, str):
+        return {"value": given} if isinstance(given, int | float) else given
+    try:
+        float(given.replace(",", "").removesuffix("%"))
+    except ValueError:
+        return {"file": given}
+    return {"value": given}
+
+
+class Fit(Section):
+    """Rates, or events and exposure, to which a schedule is fitted."""
+
+    rates: Quantity | None = Field(default=None, description="Observed rates by age.")
+    events: Quantity | None = Field(default=None, description="Observed events by age.")
+    exposure: Quantity | None = Field(default=None, description="The person-years in which they happened.")
+    ages: str | None = Field(default=None, description="Fit to these ages only, such as 60-95.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rates_alone(cls, given: Any) -> Any:
+        explicit = isinstance(given, dict) and given.keys() & {"rates", "events", "exposure"}
+        return given if explicit else {"rates": given}
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Fit:
+        if (self.events is None) != (self.exposure is None) or (self.rates is None) == (self.events is None):
+            raise ValueError("fit needs either rates, or both events and exposure")
+        return self
+
+
+class Part(TableFile, Selection):
+    """One source of numbers, the cells that it applies to, and how it was measured."""
+
+    year: Labels | None = Field(default=None, description="Only this year or period.")
+    cause: Labels | None = Field(default=None, description="In mortality, the cause of death.")
+
+    value: Number | None = Field(default=None, description="A constant.")
+    by_age: dict[str, Number] | None = Field(
+        default=None, min_length=1, description="Each value holds until the next age."
+    )
+    by_year: dict[str, Number] | None = Field(default=None, min_length=1, description="Values by year, interpolated.")
+    events: Quantity | None = Field(default=None, description="Events, to be divided by exposure.")
+    exposure: Quantity | None = Field(default=None, description="Person-years at risk.")
+    sum: list[Quantity] | None = Field(default=None, min_length=1, description="Quantities to add.")
+    product: list[Quantity] | None = Field(default=None, min_length=1, description="Quantities to multiply.")
+    schedule: str | None = Field(
+        default=None, description="A model age schedule, with its parameters as keys, or with fit."
+    )
+    parameters: dict[str, Number] = Field(
+        default={}, description="The schedule's parameters; they may stand as keys too."
+    )
+    fit: Fit | None = Field(default=None, description="Observations to fit the schedule to.")
+    model: str | None = Field(default=None, description="A model file that msproj estimate wrote.")
+    covariates: dict[str, Any] = Field(
+        default={}, description="For a model: each covariate's value, or {by_year: ...}."
+    )
+    scale: Number = Field(default=1, description="Multiply by this, such as 0.001 for rates per 1,000.")
+
+    column: str | None = Field(default=None, description="The table's column of values.")
+    wide: str | None = Field(default=None, description="The dimension whose labels head the table's columns.")
+    rows: Literal["from", "to"] | None = Field(
+        default=None, description="What the rows of an origin-destination matrix are."
+    )
+    age_width: Positive | None = Field(default=None, description="The width of groups that are labelled by a bare age.")
+    split: Literal["smooth"] | None = Field(
+        default=None, description="Split counts in wide age groups into the model's."
+    )
+    fill: Literal["pooled"] | Number | None = Field(
+        default=None,
+        description="The rate where events and exposure are both 0: a number, or that of all states pooled.",
+    )
+    fill_down: bool = Field(default=False, description="An empty label repeats the one above, as under merged cells.")
+    totals: Literal["check", "ignore"] = Field(default="check", description="Whether totals must match their parts.")
+    unknown_ages: Literal["report", "spread"] = Field(
+        default="report", description="Leave them out, or share them out."
+    )
+
+    age_at: Literal["event", "start", "end"] | None = Field(
+        default=None, description="Age at the event, or data by cohort labelled by age at the start or end of the step."
+    )
+    timing: Literal["uniform", "start", "end", "halves"] | None = Field(
+        default=None, description="When migrants arrive."
+    )
+    among: Literal["survivors"] | None = Field(
+        default=None, description="Probabilities are shares of those who survive."
+    )
+    interval: Positive | None = Field(
+        default=None, description="The years that probabilities cover, if not the model's."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _schedule_parameters(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, dict) or "schedule" not in given:
+            return given
+        known = {*cls.model_fields, "from", *(info.context or {}).get("dimensions", ())}
+        return gather(given, given.keys() - known, "parameters")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Part:
+        if (self.events is None) != (self.exposure is None):
+            raise ValueError("events and exposure go together: give both")
+        sources = [name for name in SOURCES if getattr(self, name) is not None]
+        if len(sources) != 1:
+            choices = ", ".join(name for name in SOURCES if name != "frame")
+            found = f"has {' and '.join(sources)}" if sources else "has no numbers"
+            raise ValueError(f"this part {found}. Give exactly one of: {choices}")
+        for source, options in _OPTIONS.items():
+            for option in options & self.model_fields_set:
+                if source != self.source and getattr(self, option) != type(self).model_fields[option].default:
+                    raise ValueError(f"{option} belongs beside {source}, and would have no effect here")
+        return self
+
+    @property
+    def source(self) -> str:
+        return next("file" if name == "frame" else name for name in SOURCES if getattr(self, name) is not None)
+
+    @property
+    def selectors(self) -> dict[str, list[str]]:
+        own = {"year": self.year, "cause": self.cause}
+        return super().selectors | {name: labels for name, labels in own.items() if labels}
+
+
+_OPTIONS = {
+    "file": {
+        *TableFile.model_fields,
+        "column",
+        "wide",
+        "rows",
+        "age_width",
+        "split",
+        "fill_down",
+        "totals",
+        "unknown_ages",
+    },
+    "events": {"fill"},
+    "schedule": {"parameters", "fit"},
+    "model": {"covariates"},
+}
+
+Quantity = Annotated[
+    list[Part], BeforeValidator(_as_parts, json_schema_input_type=float | str | Part | list[float | str | Part])
+]
