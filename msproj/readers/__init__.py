@@ -1,0 +1,1 @@
+"""From a file to labelled numbers, in small steps: decode, split, find the table, read labels, read numbers."""

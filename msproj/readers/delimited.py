@@ -1,0 +1,179 @@
+"""Splits text into cells: comma, semicolon, tab or bar separated, or aligned with spaces."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from typing import Any
+
+import polars as pl
+
+from msproj import limits
+from msproj.errors import InputError, Place
+from msproj.readers import layout
+from msproj.readers.labels import dimension_named
+from msproj.readers.table import Rows, Table
+
+SPACE = "space"
+_NAMES = {"tab": "\t", "\\t": "\t", " ": SPACE, "comma": ",", "semicolon": ";"}
+_CANDIDATES = ("\t", ";", "|", ",", SPACE)
+_HEAD_BYTES = 300_000
+_SMALL = 100_000  # below this, splitting every line ourselves costs nothing and tolerates anything
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
+
+
+def read_text(
+    data: bytes, name: str, separator: str | None, header: int | None, known: frozenset[str], how: dict[str, Any]
+) -> Table:
+    """`data` is UTF-8 with plain line ends."""
+    head = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")
+    head = (
+        head[: layout.HEAD_ROWS + (header or 0)]
+        if len(data) <= _HEAD_BYTES
+        else head[:-1][: layout.HEAD_ROWS + (header or 0)]
+    )
+    hint = re.fullmatch(r'"?sep *=(.)"?[,;\t]*', head[0].strip(" "), re.I) if head else None
+    separator = separator or (hint[1] if hint else _likeliest_separator(head))
+    separator = _NAMES.get(separator, separator)
+    if separator != SPACE and (len(separator) != 1 or separator in '"\n\r'):
+        raise InputError(f'the separator must be one character, or tab or space, not "{separator}".', Place(name))
+    how = how | {"separator": "tab" if separator == "\t" else separator}
+
+    if len(data) > _SMALL and separator != SPACE and separator.isascii():
+        rows, lines = _split("\n".join(head), separator, name, whole=False)
+        position = layout.find_header(rows, lines, name, header, known)
+        if table := _read_regular(data, rows, lines, position, name, separator, how):
+            return table
+    if len(data) > limits.IRREGULAR_TABLE_BYTES:
+        raise InputError(
+            f"a table over {limits.IRREGULAR_TABLE_BYTES / 1e6:.0f} MB must be regular CSV, with no row longer "
+            "than its header and no stray quotes. Save it again as CSV or Parquet.",
+            Place(name),
+        )
+    rows, lines = _split(data.decode(), separator, name, whole=True)
+    if hint:
+        rows[0] = []
+    position = layout.find_header(rows, lines, name, header, known)
+    if separator == SPACE:
+        _require_full_rows(rows, lines, position, name)
+    return layout.from_rows(rows, lines, position, name, how, native_decimal=separator == ",")
+
+
+def _likeliest_separator(head: list[str]) -> str:
+    """The one that splits most lines into the same number of cells, with numbers among them."""
+
+    def score(separator: str) -> tuple[float, ...]:
+        rows = [row for row in _split("\n".join(head[:100]), separator, "", whole=False)[0] if len(row) > 1]
+        counts = Counter(len(row) for row in rows if any(map(layout.is_number, row)))
+        width, count = counts.most_common(1)[0] if counts else (0, 0)
+        named = any(
+            dimension_named(cell) for row in rows if len(row) >= width - 1 for cell in row[:50] if len(cell) < 60
+        )
+        return named, count + any(len(row) == width and not any(map(layout.is_number, row)) for row in rows)
+
+    scores = {separator: score(separator) for separator in _CANDIDATES}
+    # Spaces also stand inside labels and titles, so they part cells only where no other mark does nearly as well.
+    best = max(_CANDIDATES[:-1], key=scores.__getitem__)
+    if scores[SPACE][1] > 2 * scores[best][1] or (
+        scores[SPACE][0] > scores[best][0] and scores[SPACE][1] > scores[best][1]
+    ):
+        return SPACE
+    return best if any(scores[best]) else ","
+
+
+def _split(text: str, separator: str, name: str, whole: bool) -> tuple[Rows, list[int]]:
+    """Rows, and the line on which each starts. Part of a file may end anywhere, so its faults are passed over."""
+    if text.count("\n") > limits.SHEET_CELLS // 4 or text.count(separator[0]) > 2 * limits.SHEET_CELLS:
+        raise InputError("this table has too many cells to read line by line. Save it as plain CSV.", Place(name))
+    if separator == SPACE:
+        rows = _split_aligned(text.split("\n"))
+        return rows, list(range(1, len(rows) + 1))
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows, lines, line = [], [], 1
+    try:
+        for row in reader:
+            swallowed = reader.line_num > line and any(
+                re.search(rf"\n[^\n]*{re.escape(separator)} *[\d.]+\n", c) for c in row
+            )
+            if whole and swallowed:
+                raise csv.Error
+            rows.append(row)
+            lines.append(line)
+            line = reader.line_num + 1
+    except csv.Error:
+        if whole:
+            raise InputError(
+                "a quotation mark opens here and is not closed. Close or remove it.", Place(name, line)
+            ) from None
+    return rows, lines
+
+
+def _split_aligned(lines: list[str]) -> Rows:
+    """At every space; or at wider gaps, where that is more regular, as when labels have spaces in them."""
+
+    def split(line: str, pattern: str) -> list[str]:
+        return [cell.strip('"') for cell in re.findall(pattern, line)]
+
+    def regularity(pattern: str) -> int:
+        widths = Counter(len(split(line, pattern)) for line in lines[: layout.HEAD_ROWS])
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    pattern = max((r'"[^"]*"|[^ \t]+(?: [^ \t]+)*', r'"[^"]*"|[^ \t]+'), key=regularity)
+    return [split(line, pattern) for line in lines]
+
+
+def _require_full_rows(rows: Rows, lines: list[int], header: int, name: str) -> None:
+    """In aligned text an empty cell shifts its neighbours, so a row of numbers must have every cell."""
+    width = len(rows[header])
+    for i in range(header + 1, len(rows)):
+        row = rows[i]
+        if len(row) != width and 2 * sum(map(layout.is_number, row)) < len(row):
+            rows[i] = [" ".join(row)]
+        elif row and len(row) != width:
+            raise InputError(
+                f"this row has {len(row)} cells, but the header has {width}. In text aligned with spaces, "
+                "mark an empty cell with a dot, and put quotes around a label with spaces.",
+                Place(name, lines[i]),
+            )
+
+
+def _read_regular(
+    data: bytes, rows: Rows, lines: list[int], header: int, name: str, separator: str, how: dict[str, Any]
+) -> Table | None:
+    """A large table in one pass by polars, or None if it is irregular after all."""
+    headers = layout.clean_headers(rows[header], name)
+    sample = [row for row in rows[header + 1 :] if len(row) == len(headers)]
+    if not sample or any(
+        cell.lstrip(" ").startswith('"') and cell[0] == " "
+        for cell in data[:_HEAD_BYTES].decode(errors="ignore").split(separator)
+    ):
+        return None
+    first = lines[header + 1]
+    count = data.count(b"\n") + (not data.endswith(b"\n")) - (first - 1)
+    if count * len(headers) > limits.TABLE_CELLS:
+        raise InputError(f"this table has more than the limit of {limits.TABLE_CELLS:,} cells.", Place(name))
+
+    def holds_numbers(column: int) -> bool:
+        cells = [row[column] for row in sample]
+        likely = column == len(headers) - 1 or any("." in cell for cell in cells)
+        return (
+            separator == ","
+            and likely
+            and not dimension_named(headers[column])
+            and all(map(_PLAIN_NUMBER.fullmatch, cells))
+        )
+
+    for typed in (True, False):
+        schema = {str(i): pl.Float64 if typed and holds_numbers(i) else pl.Categorical for i in range(len(headers))}
+        try:
+            frame = pl.read_csv(data, has_header=False, skip_lines=first - 1, separator=separator, schema=schema)
+        except pl.exceptions.PolarsError:
+            continue
+        if len(frame) == count:  # else some cell spans lines, and the line numbers would be off
+            how = how | {"header": lines[header]}
+            return layout.unpacked(
+                Table(name, headers, frame.get_columns(), range(first, first + count), how, separator == ",")
+            )
+    return None

@@ -1,0 +1,154 @@
+"""Numbers as people write them: decimal commas, thousands separators, percent signs, flags and missing marks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from msproj.arrays import Array
+from msproj.errors import InputError
+from msproj.readers.table import Table
+
+MISSING = (
+    "",
+    ":",
+    ".",
+    "..",
+    "...",
+    "…",
+    "-",
+    "–",
+    "—",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "x",
+    "/",
+    "#n/a",
+    "*",
+)
+# Eurostat's letters stand after a space. Letters that could be units, such as k and m, are not flags.
+_FLAG = r"(?: +[bcdefnprsuz]{1,3}| *\([a-zA-Z]{1,3}\)| *\*+| *[¹²³⁴⁵⁶⁷⁸⁹†]+| *\[\w{1,3}\]|[prE])$"
+_GAP = r"[ \u00a0\u202f\u2009'’]"
+_AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def _pattern(decimal: str) -> str:
+    thousands = r"\." if decimal == "," else ","
+    mark = "," if decimal == "," else r"\."
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+|[1-9]\d{{0,2}}(?:{_GAP}\d{{3}})+"
+    whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}" if decimal == "." else ""  # lakhs and crores
+    return rf"^[-+]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?$"
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """One column: NaN where there is no number, and `unreadable` where that is not for a missing mark."""
+
+    values: Array
+    unreadable: Array
+
+
+def _bare(cells: pl.Series) -> pl.Series:
+    text = cells.cast(pl.String).fill_null("").str.strip_chars().str.replace(r"^[−–](\d)", "-$1")
+    return text.str.replace(r"([\d:.%])" + _FLAG, "$1")
+
+
+def read_numbers(
+    table: Table, columns: Sequence[int], others: Sequence[int], decimal: str | None, marks: Mapping[str, float]
+) -> tuple[list[Numbers], str]:
+    """The numbers in `columns`, and their decimal mark. `others` may hold evidence of it."""
+    decimal = decimal if table.how.get("decimal") is None else table.how["decimal"]
+    plain = [_plain(table.columns[column], table.native_decimal and decimal != ",") for column in columns]
+    if not marks and all(numbers is not None for numbers in plain):
+        return [numbers for numbers in plain if numbers is not None], decimal or "."
+    texts = {
+        column: _bare(table.columns[column])
+        for column in (*columns, *others)
+        if table.columns[column].dtype != pl.Float64
+    }
+    decimal = decimal or _decimal_mark(table, texts, columns)
+    parsed = [
+        _parsed(texts[column], decimal, marks) if column in texts else _typed(table.columns[column], marks)
+        for column in columns
+    ]
+    return parsed, decimal
+
+
+def _typed(cells: pl.Series, marks: Mapping[str, float]) -> Numbers:
+    values = cells.to_numpy()
+    infinite = np.isinf(values)
+    if "" in marks:
+        values = np.where(np.isnan(values), marks[""], values)
+    return Numbers(np.where(infinite, np.nan, values) if infinite.any() else values, infinite)
+
+
+def _plain(cells: pl.Series, point_is_decimal: bool) -> Numbers | None:
+    if cells.dtype != pl.Float64:
+        if not point_is_decimal:
+            return None
+        cells = cells.cast(pl.String).cast(pl.Float64, strict=False)
+        if cells.null_count():
+            return None
+    return _typed(cells, {})
+
+
+def _decimal_mark(table: Table, texts: dict[int, pl.Series], needed: Sequence[int]) -> str:
+    """Decided from the whole file, since 1.234 and 1,234 alone could be either."""
+    evidence: dict[str, tuple[int, int]] = {}
+    doubtful = None
+    for column, text in texts.items():
+        text = text.str.strip_chars_end("%‰ \u00a0\u202f")
+        fits = {mark: text.str.contains(_pattern(mark)) for mark in ".,"}
+        for mark, other in (".,", ",."):
+            rows = (fits[mark] & ~fits[other]).arg_true()
+            # Columns that are not read, which may be codes or dates, count only when those that are read are silent.
+            if len(rows) and (column in needed or not any(seen in needed for _, seen in evidence.values())):
+                evidence.setdefault(mark, (rows[0], column))
+        rows = (
+            text.str.contains(_AMBIGUOUS) & ~(text.str.contains(".", literal=True) & table.native_decimal)
+        ).arg_true()
+        if len(rows) and column in needed:
+            doubtful = doubtful or (rows[0], column)
+    if len(evidence) == 1:
+        return next(iter(evidence))
+    if len(evidence) == 2 and evidence["."][1] in needed:
+        point, comma = evidence["."], evidence[","]
+        raise InputError(
+            f'"{table.cell(*comma)}" has a decimal comma, but "{table.cell(*point)}" on line {table.lines[point[0]]} '
+            "has a decimal point. Use one of them throughout.",
+            table.place(*comma),
+        )
+    if doubtful:
+        raise InputError(
+            f'"{table.cell(*doubtful)}" could be a fraction or thousands, and nothing else in the file says which. '
+            'State the decimal mark: decimal: "." or decimal: ",".',
+            table.place(*doubtful),
+        )
+    return "."
+
+
+def _parsed(text: pl.Series, decimal: str, marks: Mapping[str, float]) -> Numbers:
+    core = text.str.strip_chars_end("%‰").str.strip_chars_end()
+    valid = core.str.contains(_pattern(decimal)).to_numpy()
+    digits = core.str.replace_all(_GAP, "").str.replace_all("." if decimal == "," else ",", "", literal=True)
+    values = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+    divisor = np.where(text.str.ends_with("%").to_numpy(), 100, np.where(text.str.ends_with("‰").to_numpy(), 1000, 1))
+    values = np.where(valid & np.isfinite(values), values / divisor, np.nan)
+    for mark, number in marks.items():
+        values[(text == mark).to_numpy()] = number
+    return Numbers(values, np.isnan(values) & ~text.str.to_lowercase().is_in(MISSING).to_numpy())
+
+
+def not_a_number(cell: str, decimal: str) -> str:
+    if cell.startswith("#"):
+        return f'"{cell}" is a spreadsheet\'s error, not a number. Mend the formula.'
+    return (
+        f'"{cell[:60]}" is not a number with the decimal mark "{decimal}". Correct it, or give it a value under marks.'
+    )

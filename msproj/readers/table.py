@@ -1,0 +1,96 @@
+"""A table as it stands in its file: named columns of cells, and the line that each row came from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from msproj.arrays import Array
+from msproj.errors import InputError, Place, suggestion
+from msproj.readers.labels import folded
+
+Rows = list[list[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    headers: list[str]
+    columns: list[pl.Series]  # text, or numbers where the source has them typed
+    lines: Array | range
+    how: dict[str, Any] = field(default_factory=dict)  # what was stated or inferred, under the scenario's own keys
+    native_decimal: bool = False  # a point that could part thousands is a decimal point, as in comma-separated files
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int | None = None, column: int | None = None) -> Place:
+        line = self.how.get("header") if row is None else int(self.lines[row])
+        return Place(self.name, line, None if column is None else self.headers[column] or f"number {column + 1}")
+
+    def cell(self, row: int, column: int) -> str:
+        return as_text(self.columns[column][int(row)])
+
+    def find(self, header: str) -> int:
+        """The column with this name. Case and spacing matter only where they tell two columns apart."""
+        matches = [i for i, name in enumerate(self.headers) if name == header]
+        matches = matches or [i for i, name in enumerate(self.headers) if folded(name) == folded(header)]
+        if not matches:
+            raise InputError(f'there is no column "{header}". {suggestion(header, self.headers)}', self.place())
+        if len(matches) > 1:
+            raise InputError(f'{len(matches)} columns are named "{header}". Rename all but one.', self.place())
+        return matches[0]
+
+    def coded(self, column: int) -> tuple[Array, list[str]]:
+        """A column as its distinct labels, and each row's position among them."""
+        cells = self.columns[column]
+        if cells.dtype == pl.Float64:
+            numbers, codes = np.unique(cells.to_numpy(), return_inverse=True)
+            return codes, ["" if np.isnan(number) else as_text(float(number)) for number in numbers]
+        cells = cells.cast(pl.Categorical).fill_null("")
+        distinct = cells.unique()
+        labels = distinct.cast(pl.String).to_list()
+        order = sorted(range(len(labels)), key=labels.__getitem__)
+        physical = distinct.to_physical().to_numpy()[order]
+        positions = np.zeros(int(physical.max(initial=0)) + 1, dtype=np.int32)
+        positions[physical] = np.arange(len(order))
+        return positions.take(cells.to_physical().to_numpy()), [labels[i].strip() for i in order]
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
+    return "" if value is None else str(value).strip()
+
+
+def from_frame(frame: Any, name: str) -> Table:
+    """A polars or pandas frame. Named levels of a pandas index are columns too."""
+    if not isinstance(frame, pl.DataFrame):
+        if not hasattr(frame, "reset_index"):
+            raise InputError(f"expected a polars or pandas data frame, not {type(frame).__name__}.", Place(name))
+        frame = frame.reset_index() if any(frame.index.names) else frame
+        headers = [as_text(header) for header in frame.columns]
+        columns = [_from_pandas(frame.iloc[:, position]) for position in range(len(headers))]
+    else:
+        headers, columns = frame.columns, [_plain_type(column, name) for column in frame.get_columns()]
+    return Table(name, headers, columns, range(1, len(frame) + 1), native_decimal=True)
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    if column.dtype.kind in "fiu":
+        return pl.Series(column.to_numpy(dtype=float, na_value=np.nan))
+    return pl.Series(["" if absent else as_text(cell) for cell, absent in zip(column, column.isna())], dtype=pl.String)
+
+
+def _plain_type(column: pl.Series, name: str) -> pl.Series:
+    if column.dtype.is_numeric():
+        return column.cast(pl.Float64)
+    try:
+        return column.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        raise InputError(
+            f"a column of {column.dtype} holds neither labels nor numbers. Drop it.", Place(name, None, column.name)
+        ) from None

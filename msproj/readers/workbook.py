@@ -1,0 +1,106 @@
+"""Reads one sheet of an xlsx, xls or ods workbook."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from msproj import limits
+from msproj.errors import InputError, Place, listed, suggestion
+from msproj.readers import layout
+from msproj.readers.labels import folded
+from msproj.readers.table import Table, as_text
+
+
+def read_workbook(data: bytes, name: str, sheet: str | None, header: int | None, known: frozenset[str]) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        if data.startswith(b"PK"):
+            _require_modest_size(data, name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheet = _chosen_sheet(book, sheet, name)
+        cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+    except InputError:
+        raise
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a damaged file can make the Rust reader panic, which is no Exception
+        raise InputError(
+            f"cannot open this as a workbook ({error}). If it is an archive, unpack it; "
+            "if it is damaged or has a password, save it again.",
+            Place(name),
+        ) from None
+    name = f'{name}, sheet "{sheet}"'
+    rows = [[as_text(cell) for cell in row] for row in cells]
+    lines = range(1, len(rows) + 1)
+    position = layout.find_header(rows, lines, name, header, known)
+    typed = any(isinstance(cell, float) and not cell.is_integer() for row in cells for cell in row)
+    how = {"sheet": sheet} | ({"decimal": "."} if typed else {})
+    return layout.from_rows(rows, lines, position, name, how, native_decimal=typed)
+
+
+def _chosen_sheet(book: Any, wanted: str | None, name: str) -> str:
+    names = book.sheet_names
+    if wanted is not None:
+        matches = [sheet for sheet in names if folded(sheet) == folded(wanted)]
+        if not matches:
+            raise InputError(f'there is no sheet "{wanted}". {suggestion(wanted, names)}', Place(name))
+        return matches[0]
+    if len(names) > 1:
+        with_numbers = [sheet for sheet in names if _has_table(book.get_sheet_by_name(sheet))]
+        names = with_numbers or names[:1]
+    if len(names) != 1:
+        raise InputError(f"this workbook has several sheets: {listed(names)}. Choose one with sheet.", Place(name))
+    return names[0]
+
+
+def _has_table(sheet: Any) -> bool:
+    rows = sheet.to_python(nrows=layout.HEAD_ROWS)
+    return any(layout.is_number(as_text(cell)) for row in rows for cell in row)
+
+
+def _require_modest_size(data: bytes, name: str) -> None:
+    """The reader lays out the whole rectangle of a sheet, so one far-off cell can take all the memory."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
+            size = f"{limits.WORKBOOK_BYTES / 1e6:.0f} MB"
+            raise InputError(
+                f"unpacked, this workbook is over the limit of {size}. Save the sheet as CSV.", Place(name)
+            )
+        for member in archive.namelist():
+            measure = _ods_extent if member == "content.xml" else _xlsx_extent if "worksheets/" in member else None
+            if measure and max(measure(archive.read(member)), default=0) > limits.SHEET_CELLS:
+                raise InputError(
+                    f"a sheet spans more than the limit of {limits.SHEET_CELLS:,} cells. "
+                    "Delete stray cells far from the table, or save it as CSV.",
+                    Place(name),
+                )
+
+
+def _xlsx_extent(xml: bytes) -> Iterator[int]:
+    rows, letters = 0, b""
+    for match in re.finditer(rb"""<(?:\w+:)?c [^>]*?r=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""", xml):
+        rows = max(rows, int(match[2]))
+        if (len(match[1]), match[1]) > (len(letters), letters):
+            letters = match[1]
+    yield rows * sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _ods_extent(xml: bytes) -> Iterator[int]:
+    row = column = widest = 0
+    for match in re.finditer(rb"<table:(table|table-row|table-cell|covered-table-cell)[ >/]([^>]*)", xml):
+        repeated = re.search(rb'number-(?:rows|columns)-repeated="(\d{1,18})', match[2])
+        count = int(repeated[1]) if repeated else 1
+        if match[1] == b"table":
+            row = widest = 0
+        elif match[1] == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b"value-type" in match[2]:
+                widest = max(widest, column)
+                yield row * widest
