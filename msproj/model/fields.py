@@ -1,0 +1,165 @@
+"""Inputs as they change with time. A field works out its array for a year only when that year is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msproj.arrays import Array
+from msproj.errors import InputError, Notes, Place, listed
+
+Span = tuple[float, float]  # a period; or one year, where both ends are equal
+_NEAR = 1e-9
+
+
+@dataclass(frozen=True)
+class When:
+    """The step from `year`. With `exact`, the instant `year`, which a table must then have."""
+
+    year: float | None
+    step: float
+    notes: Notes
+    exact: bool = False
+    population: Array | None = None  # at the start of the step, for assumptions that depend on it
+
+    @property
+    def phrase(self) -> str:
+        return "" if self.year is None else f" in {self.year:g}"
+
+
+class Field:
+    """The arrays that a field returns may be shared, and must not be changed."""
+
+    spans: tuple[Span, ...] = ()
+
+    def at(self, when: When) -> Array:
+        raise NotImplementedError
+
+
+class Constant(Field):
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def at(self, when: When) -> Array:
+        return self.values
+
+
+class Timeline(Field):
+    """Values for some years or periods, and the rules for the years between and beyond them."""
+
+    def __init__(self, name: str, place: Place, spans: Sequence[Span], points: bool = False) -> None:
+        """`points` are read at the start of a step, where a table's rows are averaged over it."""
+        self.name, self.place, self.spans, self.points = name, place, tuple(spans), points
+        self._last: tuple[list[tuple[int, float]], Array] | None = None
+
+    def entry(self, position: int, when: When) -> Array:
+        raise NotImplementedError
+
+    def at(self, when: When) -> Array:
+        weights = self._weights(when)
+        entries = [self.entry(position, when) for position, _ in weights]
+        if len(entries) == 1:
+            return entries[0]
+        if self._last is None or self._last[0] != weights:
+            self._last = weights, sum((w * entry for (_, w), entry in zip(weights, entries)), np.zeros(()))
+        return self._last[1]
+
+    def _weights(self, when: When) -> list[tuple[int, float]]:
+        first, last = np.array(self.spans).T
+        if when.year is None:
+            if len(first) > 1:
+                raise InputError(
+                    f"{self.name} changes from year to year ({self._years}). Choose one with --year.", self.place
+                )
+            return [(0, 1.0)]
+        start, end = when.year - _NEAR, when.year + (2 * _NEAR if when.exact or self.points else when.step) - _NEAR
+        overlap = np.minimum(last, end + _NEAR) - np.maximum(first, when.year)
+        inside = np.where(first == last, (first >= start) & (first < end), np.where(overlap > _NEAR, overlap, 0))
+        if inside.any():
+            return [(int(i), float(inside[i] / inside.sum())) for i in np.flatnonzero(inside)]
+        if when.exact and not self.points:
+            raise InputError(
+                f"{self.name} has nothing for {when.year:g}, which is horizon.start. It has {self._years}.", self.place
+            )
+        later = int(np.searchsorted(first, when.year))
+        if later in (0, len(first)):
+            held = min(later, len(first) - 1)
+            side = f"starts in {first[0]:g}" if later == 0 else f"ends in {last[-1]:g}"
+            when.notes.assume(
+                f"{self.name} {side}, and is held at that level for {'earlier' if later == 0 else 'later'} years"
+            )
+            return [(held, 1.0)]
+        share = float((when.year - last[later - 1]) / (first[later] - last[later - 1]))
+        return [(later - 1, 1 - share), (later, share)]
+
+    @property
+    def _years(self) -> str:
+        names = [f"{first:g}" if first == last else f"{first:g}-{last:g}" for first, last in self.spans]
+        return listed(names) if len(names) <= 6 else f"{len(names)} dates from {names[0]} to {names[-1]}"
+
+
+class Series(Timeline):
+    """An array for each year. What is wrong with a year, or worth a warning, is told only if the year is used."""
+
+    def __init__(
+        self,
+        name: str,
+        place: Place,
+        spans: Sequence[Span],
+        values: Array,
+        points: bool = False,
+        faults: dict[int, tuple[str, Place, str]] | None = None,
+        warnings: dict[int, list[str]] | None = None,
+    ) -> None:
+        super().__init__(name, place, spans, points)
+        self.values, self.faults, self.warnings = list(values), faults or {}, warnings or {}
+
+    def entry(self, position: int, when: When) -> Array:
+        if position in self.faults:
+            raise InputError(*self.faults[position])
+        for warning in self.warnings.get(position, ()):
+            when.notes.warn(warning)
+        return self.values[position]
+
+
+class Spliced(Timeline):
+    """Parts of a quantity that give the same cells in different years."""
+
+    def __init__(self, name: str, place: Place, pieces: Sequence[tuple[Span, Field]]) -> None:
+        pieces = sorted(pieces, key=lambda piece: piece[0])
+        super().__init__(name, place, [span for span, _ in pieces])
+        self.fields = [field for _, field in pieces]
+
+    def entry(self, position: int, when: When) -> Array:
+        first, last = self.spans[position]
+        year = first if when.year is None or not first <= when.year < last else when.year
+        step = min(last - year, when.step) if last > first else 1e-6
+        return self.fields[position].at(replace(when, year=year, step=step, exact=False))
+
+
+class Combined(Field):
+    """A function of other fields, worked out again only when one of them changes."""
+
+    def __init__(self, function: Callable[..., Array], fields: Sequence[Field]) -> None:
+        self.function, self.fields = function, fields
+        self.spans = tuple(sorted({span for field in fields for span in field.spans}))
+        self._last: tuple[list[Array], Notes, Array] | None = None
+
+    def at(self, when: When) -> Array:
+        arrays = [field.at(when) for field in self.fields]
+        if (
+            self._last is None
+            or self._last[1] is not when.notes
+            or any(a is not b for a, b in zip(arrays, self._last[0]))
+        ):
+            with np.errstate(over="ignore", invalid="ignore"):  # the finished input is checked to be finite
+                self._last = arrays, when.notes, self.function(when, *arrays)
+        return self._last[2]
+
+
+def combine(function: Callable[..., Array], fields: Sequence[Field], notes: Notes) -> Field:
+    """`function` takes a When and the fields' arrays. If none changes with time, it runs now, once."""
+    combined = Combined(function, fields)
+    return combined if combined.spans else Constant(combined.at(When(None, 1, notes)))

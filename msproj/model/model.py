@@ -1,0 +1,249 @@
+"""The frozen model. It never holds years x ages x states x states: it hands out one step's forces when asked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from msproj.arrays import Array, at_ages, first_cell, quotient
+from msproj.axes import ONE_STATE, Axes
+from msproj.demography.flows import Flows, independent
+from msproj.demography.forces import NONE, Forces, Measure, Method, relabelled
+from msproj.errors import InputError, Notes, Place
+from msproj.model.fields import Field, When
+from msproj.model.inputs import FlowField, MigrantField
+
+_ROUNDING = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Yearly:
+    """One step's inputs before migrants are laid out by cohort. Assumptions and random errors change these."""
+
+    forces: Forces
+    migrants: dict[str, Array]  # persons per year, as they were labelled
+
+
+class Adjustment(Protocol):
+    def __call__(self, inputs: Yearly, when: When) -> Yearly: ...
+
+    @property
+    def fields(self) -> list[Field]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    axes: Axes
+    method: Method
+    measures: dict[str, Measure]
+    places: dict[str, Place]  # where each input was written
+    notes: Notes
+    mortality: Field  # (sex, age, state, cause)
+    mortality_ages: Array
+    causes: tuple[str, ...]
+    transitions: FlowField
+    emigration: Field | None = None
+    ax: Field | None = None
+    moves_at_age: FlowField | None = None
+    fertility: Field | None = None
+    sex_ratio: Field | None = None
+    newborn_moves: FlowField | None = None
+    mother_moves: FlowField | None = None
+    migrants: dict[str, MigrantField] = field(default_factory=dict)
+    population: Field | None = None
+    horizon: tuple[float, float] | None = None
+    prevalence: Field | None = None
+    sample_size: Field | None = None
+    starting_shares: Field | None = None
+    radix: float = 100_000
+    working_ages: tuple[float, float] = (15, 65)
+    adjustments: tuple[Adjustment, ...] = ()
+    fits: tuple[dict[str, Any], ...] = ()  # the schedules that were fitted, one row for each parameter
+
+    @property
+    def static(self) -> bool:
+        """Prevalence stands in place of transitions: people are followed as one state, and then shared out."""
+        return self.prevalence is not None and not self.transitions.terms
+
+    @property
+    def years(self) -> list[float]:
+        """The base year and the end of each step."""
+        assert self.horizon
+        start, end = self.horizon
+        return [round(start + k * self.axes.step, 9) for k in range(round((end - start) / self.axes.step) + 1)]
+
+    def when(self, year: float | None, notes: Notes) -> When:
+        """A table's years are averaged over a projection's step. Without a horizon there is no step, only a year."""
+        return When(year, self.axes.step if self.horizon else 1, notes)
+
+    def error(self, name: str, message: str) -> InputError:
+        return InputError(message, self.places.get(name, self.places["scenario"]))
+
+    def yearly(self, when: When, life_only: bool = False) -> Yearly:
+        """`life_only` leaves out what a life table does not need, so that gaps there do not stop it."""
+        forces = self._exits(
+            when, with_emigration=not life_only or self.measures.get("emigration", Measure()).probability
+        )
+        if self.fertility and (not life_only or self.mother_moves):
+            forces = self._with_births(forces, self.fertility.at(when), when)
+        migrants = {} if life_only else {name: given.counts.at(when) for name, given in self.migrants.items()}
+        inputs = Yearly(forces, migrants)
+        for adjustment in self.adjustments:
+            inputs = adjustment(inputs, when)
+        return inputs
+
+    def forces(self, when: When, life_only: bool = False) -> Forces:
+        inputs = self.yearly(when, life_only)
+        laid_out: dict[str, Any] = {
+            name: self.migrants[name].per_step(counts, self.axes.step) for name, counts in inputs.migrants.items()
+        }
+        forces = replace(inputs.forces, **laid_out)
+        return self._as_one_state(forces, when) if self.static else forces
+
+    def _exits(self, when: When, with_emigration: bool) -> Forces:
+        by_cause = self.mortality.at(when)
+        mortality = by_cause.sum(axis=-1) if self.causes else by_cause[..., 0]
+        emigration = self.emigration if with_emigration else None
+        forces = Forces(
+            self.axes,
+            self.method,
+            mortality,
+            self.mortality_ages,
+            self.transitions.at(when),
+            emigration.at(when) if emigration else NONE,
+            {name: measure for name, measure in self.measures.items() if name != "emigration" or emigration},
+            cause_shares=quotient(np.moveaxis(by_cause, -1, 0), mortality, 0) if self.causes else None,
+            ax=self.ax.at(when) if self.ax else None,
+            moves_at_age=self._shares("moves_at_age", self.moves_at_age, when),
+        )
+        if forces.measure("transitions").probability:
+            self._check_stayers(forces, when)
+        return forces
+
+    def _check_stayers(self, forces: Forces, when: When) -> None:
+        moves = forces.measure("transitions")
+        others = [(forces.measure("mortality"), forces.mortality), (forces.measure("emigration"), forces.emigration)]
+        others = [] if moves.among_survivors else [(measure, values) for measure, values in others if values.any()]
+        known = all(measure == moves for measure, _ in others)
+        for dimension, stays in self.transitions.stays:
+            own = Flows(forces.transitions.size, tuple(t for t in forces.transitions.terms if t.dimension == dimension))
+            total = stays.at(when) + own.outflow + sum(values for measure, values in others if measure == moves)
+            wrong = (total > 1 + _ROUNDING) | (known & (total < 1 - _ROUNDING))
+            if wrong.any():
+                cell = first_cell(wrong)
+                parts = "staying and moving" if moves.among_survivors else "staying, moving, dying and emigrating"
+                raise self.error(
+                    "transitions",
+                    f"the probabilities of {parts} add up to {total[cell]:.6g}, not 1 "
+                    f"({self.axes.cell(*cell)}{when.phrase}). "
+                    "Check that from and to are the right way round. For shares of survivors, say among: survivors.",
+                )
+            if not known and np.nanmin(np.where(np.isnan(total), 1, total)) > 1 - 1e-9:
+                when.notes.warn(
+                    "the transition probabilities add up to 1 and leave no room for deaths: say among: survivors"
+                )
+
+    def _shares(self, name: str, given: FlowField | None, when: When) -> Flows | None:
+        if given is None:
+            return None
+        shares = given.at(when)
+        stays = {dimension: field.at(when) for dimension, field in given.stays}
+        for one in shares.by_dimension():
+            with_stayers = one.outflow + stays.get(one.terms[0].dimension, np.nan)
+            wrong = (one.outflow > 1 + 1e-9) | (np.abs(with_stayers - 1) > _ROUNDING)
+            if wrong.any():
+                cell = first_cell(wrong)
+                total = np.where(np.isnan(with_stayers), one.outflow, with_stayers)[cell]
+                where = self.axes.cell(state=cell[-1])
+                raise self.error(
+                    name, f"the shares in {name} add up to {total:.6g} ({where}{when.phrase}). Make them add up to 1."
+                )
+        return independent(shares)
+
+    def _with_births(self, forces: Forces, fertility: Array, when: When) -> Forces:
+        shares = np.ones((1, 1, 1))
+        if self.sex_ratio:
+            boys = self.sex_ratio.at(when)
+            shares = np.concatenate([(boys if sex == "male" else boys**0) / (1 + boys) for sex in self.axes.sexes])
+        return replace(
+            forces,
+            fertility=fertility,
+            sex_shares=shares,
+            newborn_moves=self._shares("births.state", self.newborn_moves, when),
+            mother_moves=self._shares("births.mother_moves", self.mother_moves, when),
+        )
+
+    def _as_one_state(self, forces: Forces, when: When) -> Forces:
+        """Rates that differ by state are averaged with the prevalence as weights."""
+        assert self.prevalence
+        shares = self.prevalence.at(when)
+        pieces = np.searchsorted(self.axes.bounds, self.mortality_ages, side="right") - 1
+
+        def mean(name: str, values: Array, ages: Any = slice(None)) -> Array:
+            if values.shape[-1] == 1 or not np.ptp(values, axis=-1).any():
+                return values[..., :1]
+            weights = relabelled(at_ages(shares, ages), False, forces.measure(name).by_cohort)
+            weights = weights[self.axes.mothers][None] if name == "fertility" else weights
+            return (values * weights).sum(axis=-1, keepdims=True)
+
+        def added(name: str) -> Any:
+            given = getattr(forces, name)
+            return given and type(given)(
+                *(part.sum(axis=-1, keepdims=True) for part in (given.start, given.during, given.end))
+            )
+
+        mortality = mean("mortality", forces.mortality, pieces)
+        causes = forces.cause_shares
+        return replace(
+            forces,
+            axes=replace(self.axes, states=ONE_STATE),
+            mortality=mortality,
+            cause_shares=None
+            if causes is None
+            else quotient(mean("mortality", causes * forces.mortality, pieces), mortality, 0),
+            transitions=Flows(1),
+            emigration=mean("emigration", forces.emigration),
+            ax=None if forces.ax is None else mean("ax", forces.ax, pieces),
+            fertility=None if forces.fertility is None else mean("fertility", forces.fertility),
+            sex_shares=forces.sex_shares[..., :1],
+            newborn_moves=None,
+            immigration=added("immigration"),
+            net_migration=added("net_migration"),
+        )
+
+    def base_population(self, notes: Notes, year: float | None = None) -> Array:
+        """At horizon.start, which a table with years must have; without a horizon, at `year`."""
+        if self.population is None:
+            raise self.error("scenario", "there is no population. Add one, such as population: base.csv.")
+        when = When(self.horizon[0], 1, notes, exact=True) if self.horizon else When(year, 1, notes)
+        return self.population.at(when)
+
+    def start(self, when: When) -> Array:
+        """(sex, state): the shares in which a life table's cohort begins."""
+        sexes, _, size = self.axes.shape
+        if self.static:
+            return np.ones((sexes, 1))
+        if self.starting_shares:
+            return np.broadcast_to(self.starting_shares.at(when)[:, 0], (sexes, size))
+        shares = np.broadcast_to(np.eye(1, size), (sexes, size))
+        rules = self._shares("births.state", self.newborn_moves, when) if self.axes.ages[0] == 0 else None
+        if self.population and size > 1:
+            youngest = self.base_population(when.notes, when.year)[:, 0]
+            shares = quotient(youngest, youngest.sum(axis=-1, keepdims=True), shares)
+        if rules and self._fixed_rules(when):
+            shares = rules.at_ages([0]).redistribute(shares[:, None])[:, 0]
+        return shares
+
+    def _fixed_rules(self, when: When) -> bool:
+        """Whether births.state names a state, as against shares that depend on the mother."""
+        assert self.newborn_moves
+        return all((term.share.at(when) == 1).all() and not term.exit for term in self.newborn_moves.terms)
+
+    def dated(self, life_only: bool) -> list[tuple[float, float]]:
+        """The years and periods that the inputs have."""
+        fields = [self.mortality, *self.transitions.fields, self.prevalence, self.sample_size, self.ax]
+        fields += [field for adjustment in self.adjustments for field in adjustment.fields]
+        fields += [] if life_only else [self.fertility, self.emigration, *(m.counts for m in self.migrants.values())]
+        return sorted({span for field in fields if field for span in field.spans})

@@ -1,0 +1,472 @@
+"""Turns a quantity, as the scenario writes it, into a field on the model's cells."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from msproj.arrays import Array, first_cell
+from msproj.axes import Axes
+from msproj.errors import InputError, Notes, Place, listed
+from msproj.model.fields import Constant, Field, Series, Span, Spliced, combine
+from msproj.readers import labels
+from msproj.readers.cells import read_cells
+from msproj.readers.files import Files
+from msproj.readers.labels import LabelError
+from msproj.resolve import operations
+from msproj.resolve.entries import Entries, understood
+from msproj.resolve.space import Role, Space, selected_ages
+from msproj.resolve.spans import overlapping, year_spans
+from msproj.resolve.tabulation import Built, Scope, Tabulation
+from msproj.resolve.totals import parts_only
+from msproj.scenario.document import KeyPath
+from msproj.scenario.loading import Written, dotted
+from msproj.scenario.quantity import Part
+
+
+@dataclass(frozen=True, eq=False)
+class At:
+    """A part, and the path to it in the scenario."""
+
+    part: Part
+    path: KeyPath
+
+    def within(self, *keys: str | int) -> list[At]:
+        quantity: Any = self.part
+        for key in keys:
+            quantity = quantity[key] if isinstance(key, int) else getattr(quantity, key)
+        return located(quantity or [], (*self.path, *keys))
+
+    @property
+    def terms(self) -> list[list[At]]:
+        """The quantities of a sum or a product."""
+        source = self.part.source
+        return (
+            [self.within(source, i) for i in range(len(getattr(self.part, source)))]
+            if source in ("sum", "product")
+            else []
+        )
+
+
+def located(quantity: Sequence[Part], path: KeyPath) -> list[At]:
+    return [At(part, (*path, i)) for i, part in enumerate(quantity)]
+
+
+def descendants(parts: Sequence[At], into_counts: bool = True, into_fits: bool = False) -> Iterator[At]:
+    for at in parts:
+        yield at
+        inner = [child for term in at.terms for child in term]
+        inner += at.within("events") + at.within("exposure") if into_counts else []
+        inner += at.within("fit", "rates") + at.within("fit", "events") if into_fits and at.part.fit else []
+        yield from descendants(inner, into_counts, into_fits)
+
+
+@dataclass(eq=False)
+class Builder:
+    """Builds the quantities of one scenario. `curves` build the parts whose numbers come from a formula."""
+
+    written: Written
+    axes: Axes
+    files: Files
+    curves: dict[str, Callable[[Builder, At, Space, Scope], Built]]
+    fits: list[dict[str, Any]] = field(default_factory=list)
+    _entries: dict[tuple[KeyPath, str | None], Entries] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> Notes:
+        return self.files.notes
+
+    def place(self, at: At, *keys: str) -> Place:
+        return self.written.place(*at.path, *keys)
+
+    def model_ages(self, role: Role, age_at: str = "event") -> Array:
+        if role.ageless:
+            return np.zeros(1)
+        return np.append(-self.axes.step, self.axes.bounds) if age_at == "start" else self.axes.bounds
+
+    def option(self, parts: Sequence[At], role: Role, name: str) -> Any:
+        """age_at, timing, among or interval, which hold for a whole quantity."""
+
+        def stated(some: Sequence[At]) -> set[Any]:
+            return {getattr(at.part, name) for at in descendants(some)} - {None}
+
+        values = stated(parts)
+        if values and name not in role.options:
+            raise InputError(f"{name} has no meaning for {role.name}. Remove it.", self.place(parts[0]))
+        bare = [at for at in parts if not stated([at])] + [
+            term[0]
+            for at in parts
+            if at.part.sum and getattr(at.part, name) is None
+            for term in at.terms
+            if not stated(term)
+        ]
+        if len(values) > 1 or (values - {"event", "uniform"} and bare):
+            raise InputError(
+                f"{name} holds for the whole of {role.name}, but its parts disagree. Say the same on each part.",
+                self.place((bare or parts)[0]),
+            )
+        return values.pop() if values else None
+
+    # Reading
+
+    def entries(self, at: At, space: Space, counts: bool) -> Entries:
+        """A table's entries. `counts` says whether its totals are sums."""
+        key = at.path, space.moving
+        if key not in self._entries:
+            part = at.part
+            with self._reading(at):
+                table = self.files.table(part, self.place(at, "file"), (*filter(None, [part.column]), *space.known))
+                cells = read_cells(table, part, space.known)
+                entries = parts_only(understood(cells, part, space, self.notes), part, space, counts, self.notes)
+            self.files.readings.append({"input": dotted(at.path), "file": table.name, "rows": len(table)} | cells.how)
+            self._entries[key] = entries
+        return self._entries[key]
+
+    def _context(self, at: At) -> str:
+        return f"read for {dotted(at.path)} ({self.place(at)})"
+
+    @contextmanager
+    def _reading(self, at: At) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if error.context is None and (error.place is None or error.place.file != self.place(at).file):
+                error.context = self._context(at)
+            raise
+
+    def tables(self, parts: Sequence[At], space: Space, counts: bool, into_counts: bool = True) -> Iterator[Entries]:
+        """Every table of a quantity, read."""
+        for at in parts:
+            if at.part.source == "file":
+                yield self.entries(at, space, counts)
+            for term in at.terms:
+                yield from self.tables(
+                    term, space, counts and (not at.part.product or term[0].path == self._count_factor(at)), into_counts
+                )
+            if into_counts:
+                yield from self.tables(at.within("events") + at.within("exposure"), space, True)
+                if at.part.fit:
+                    yield from self.tables(at.within("fit", "rates"), space, False)
+                    yield from self.tables(at.within("fit", "events") + at.within("fit", "exposure"), space, True)
+
+    def _count_factor(self, at: At) -> KeyPath:
+        """In a product of counts, the first factor from a table holds the people; the others multiply them."""
+        tabled = [term for term in at.terms if any(one.part.source == "file" for one in descendants(term))]
+        return (tabled or at.terms)[0][0].path
+
+    def space(self, parts: Sequence[At], role: Role, age_at: str = "event", moving: str | None = None) -> Space:
+        """The cells to work on: for rates, ages as fine as any part has."""
+        space = Space(self.axes, role, self.model_ages(role, age_at), moving=moving)
+        causes: dict[str, str] = {}
+        for cause in (label for at in descendants(parts) for label in at.part.cause or ()):
+            causes.setdefault(cause.casefold(), cause)
+        for entries in self.tables(parts, space, role.count):
+            for cause in entries.meanings["cause"] if "cause" in entries.index else ():
+                causes.setdefault(cause.casefold(), cause)
+        if role.count or not space.aged:
+            return replace(space, causes=tuple(causes.values()))
+        spans = [
+            span
+            for entries in self.tables(parts, space, False, False)
+            if "age" in entries.index
+            for span in entries.used("age")
+        ]
+        open_age, stated = self.axes.ages[-1], []
+        for at in descendants(parts, into_counts=False):
+            stated += [
+                bound for label in at.part.age or () for bound in selected_ages(label, self.axes, self.place(at, "age"))
+            ]
+            stated += self._steps(at)[0] if at.part.by_age else []
+        bounds = np.array([*stated, *(lower for lower, _ in spans), *(upper for _, upper in spans if upper < open_age)])
+        bounds = bounds[(bounds > self.axes.ages[0]) & np.isfinite(bounds)]
+        return replace(space, ages=np.union1d(space.ages, bounds), causes=tuple(causes.values()))
+
+    # Building
+
+    def whole(self, parts: Sequence[At], space: Space, needed: Array | None = None) -> Built:
+        role = space.role
+        needed = space.uniform(True) if needed is None else needed
+        built = self.quantity(
+            parts, space, Scope(needed, role.count, role.complete, ceiling=1 if role.share else math.inf)
+        )
+        if role.complete:
+            self.require(parts, space, needed & ~built.covered)
+        return built
+
+    def require(self, parts: Sequence[At], space: Space, absent: Array, varying: Sequence[int] | None = None) -> None:
+        if absent.any():
+            files = list(dict.fromkeys(entries.name for entries in self.tables(parts, space, space.role.count)))
+            cell = space.describe(first_cell(absent), varying or absent.shape)
+            message = f"{space.role.name} has nothing for {cell}. Add it, with 0 if that is the number."
+            if len(files) == 1 and len(parts) == 1:
+                raise InputError(message, Place(files[0]), self._context(parts[0]))
+            raise InputError(message + (f" (Read: {listed(files)}.)" if files else ""), self.place(parts[0]))
+
+    def combined(self, function: Callable[..., Array], *fields: Field) -> Field:
+        return combine(function, fields, self.notes)
+
+    def quantity(self, parts: Sequence[At], space: Space, scope: Scope) -> Built:
+        """Parts side by side. They may share cells only in different years."""
+        built = [self._part(at, space, scope) for at in parts]
+        if len(built) == 1:
+            return built[0]
+        sets: list[list[int]] = []
+        taken = space.uniform(False)
+        for i, one in enumerate(built):
+            shared = one.covered & taken
+            if not shared.any():
+                sets.append([i])
+                taken = taken | one.covered
+                continue
+            same = next(members for members in sets if (built[members[0]].covered & one.covered).any())
+            dated = all(self._own_years(parts[member], built[member]) for member in (*same, i))
+            spans = [span for member in (*same, i) for span in built[member].field.spans]
+            if not dated or overlapping(spans) or (built[same[0]].covered != one.covered).any():
+                raise self.overlap(parts[same[0]], parts[i], space.describe(first_cell(shared), shared.shape))
+            same.append(i)
+        fields = [
+            Spliced(
+                space.role.name,
+                self.place(parts[members[0]]),
+                [(span, built[m].field) for m in members for span in built[m].field.spans],
+            )
+            if len(members) > 1
+            else built[members[0]].field
+            for members in sets
+        ]
+        return Built(self.combined(operations.added, *fields), taken, frozenset().union(*(one.named for one in built)))
+
+    @staticmethod
+    def _own_years(at: At, built: Built) -> bool:
+        return bool(built.field.spans) and (bool(at.part.year) or at.part.source in ("file", "events"))
+
+    def overlap(self, first: At, second: At, cell: str) -> InputError:
+        line = self.place(first).line
+        return InputError(
+            f"this part and {f'the one on line {line}' if line else 'an earlier one'} both give {cell}. "
+            "Narrow one with a selector, or put them under sum to add them.",
+            self.place(second),
+        )
+
+    def _part(self, at: At, space: Space, scope: Scope) -> Built:
+        part = at.part
+        mask = space.mask(part.selectors, self.place(at))
+        named = frozenset("from" if name == space.moving else name for name in part.selectors)
+        ceiling = scope.ceiling / part.scale if part.scale > 0 else math.inf
+        inner = replace(scope, needed=scope.needed & mask, named=scope.named | named, ceiling=ceiling)
+        sources = {"file": self._table, "events": self._ratio, "sum": self._sum, "product": self._product}
+        if part.source in self.curves:
+            built = self.curves[part.source](self, at, space, inner)
+        else:
+            built = sources.get(part.source, self._literal)(at, space, inner)
+        if not scope.factor and part.source != "sum":
+            self._require_dimensions(at, space, inner, built)
+        result = built.field
+        if part.scale != 1 or not mask.all():
+            result = self.combined(operations.multiplied, result, Constant(mask * part.scale))
+        if part.year:
+            result = Spliced(
+                space.role.name,
+                self.place(at),
+                [(span, result) for span in self.years(part.year, self.place(at, "year"))],
+            )
+        return Built(result, built.covered & mask, built.named | named)
+
+    def _require_dimensions(self, at: At, space: Space, scope: Scope, built: Built) -> None:
+        """A count cannot be the same for all, nor one death rate stand for each of several causes."""
+        named = scope.named | built.named
+        if at.part.value == 0:
+            return
+        if space.causes and "cause" not in named and not scope.exposure:
+            raise InputError(
+                f"other parts of {space.role.name} have causes ({listed(space.causes, 3)}), but this has none. "
+                "Give it one, such as cause: other.",
+                self.place(at),
+            )
+        lacking = [name for name, size in zip(space.names[:-1], space.shape) if size > 1 and name not in named]
+        if scope.count and space.role.count and lacking:
+            raise InputError(
+                f"{space.role.name} is a count, and this part does not say which {' or '.join(lacking)} it is for. "
+                f"Add a {lacking[0]} column or selector, or multiply by shares under product.",
+                self.place(at),
+            )
+
+    def years(self, texts: Sequence[str], place: Place) -> list[Span]:
+        try:
+            periods = [labels.period(text) for text in texts]
+        except LabelError as error:
+            raise InputError(str(error), place) from None
+        spans = year_spans(periods)
+        found = [spans[period] for period in periods]
+        if clash := overlapping(found):
+            raise InputError(f"the years from {clash[1][0]:g} are given twice. Remove one.", place)
+        return found
+
+    def _steps(self, at: At) -> tuple[list[float], list[float]]:
+        """The ages at which by_age changes, and its value from each. It is NaN where a range ends."""
+        place = self.place(at, "by_age")
+        steps: dict[float, float] = {}
+        ends = []
+        for label, value in (at.part.by_age or {}).items():
+            lower, upper = selected_ages(label, self.axes, place)
+            if lower in steps or math.isinf(lower):
+                raise InputError(f'by_age has the age "{label}" twice, or as a total. Give each first age once.', place)
+            steps[lower] = value
+            ends += [(lower, upper)] if labels.age(label).kind in ("range", "group") else []
+        for lower, upper in ends:
+            if inside := [age for age in steps if lower < age < upper - 1]:
+                raise InputError(
+                    f"by_age has ages that overlap at {inside[0]:g}. Give only the first age of each.", place
+                )
+            if upper < math.inf and (upper - 1 not in steps or upper - 1 == lower):
+                steps.setdefault(upper, math.nan)
+        return sorted(steps), [steps[age] for age in sorted(steps)]
+
+    def _literal(self, at: At, space: Space, scope: Scope) -> Built:
+        part, everywhere = at.part, space.uniform(True)
+        if part.value is not None:
+            return self.per_group(Built(Constant(space.uniform(part.value)), everywhere, frozenset()), space, scope)
+        if part.by_year:
+            points = sorted(zip(self.years(list(part.by_year), self.place(at, "by_year")), part.by_year.values()))
+            values = np.array([space.uniform(value) for _, value in points])
+            series = Series(dotted(at.path), self.place(at), [span for span, _ in points], values, points=True)
+            return self.per_group(Built(series, everywhere, frozenset()), space, scope)
+        if not space.aged and list(part.by_age or ()) != ["0"]:
+            raise InputError(
+                f"by_age needs ages, which {space.role.name} does not have here. Use value.", self.place(at)
+            )
+        ages, steps = self._steps(at)
+        grid = np.union1d(space.ages, self.axes.bounds) if scope.count else space.ages
+        if off := [age for age in ages if age > grid[0] and age not in grid]:
+            raise InputError(
+                f"age {off[0]:g} is not where one of the model's groups begins. Use their bounds.",
+                self.place(at, "by_age"),
+            )
+        values = np.array([math.nan, *steps])[np.searchsorted(ages, grid, side="right")]
+        starts = np.searchsorted(grid, space.ages)
+        covered = np.logical_or.reduceat(~np.isnan(values), starts)
+        values = np.add.reduceat(np.nan_to_num(values), starts)
+        return Built(Constant(space.along("age", values)), space.along("age", covered), frozenset({"age"}))
+
+    def per_group(self, built: Built, space: Space, scope: Scope) -> Built:
+        """A literal count stands for each of the model's age groups, also where several are being pooled."""
+        if not (scope.count and "age" in scope.named and len(space.ages) < len(self.axes.ages)):
+            return built
+        groups = np.diff(np.searchsorted(self.axes.bounds, np.append(space.ages, math.inf)))
+        return replace(
+            built, field=self.combined(operations.multiplied, built.field, Constant(space.along("age", groups)))
+        )
+
+    def _table(self, at: At, space: Space, scope: Scope) -> Built:
+        entries = self.entries(at, space, scope.count)
+        if at.part.split and not scope.count:
+            raise InputError(
+                "split is for counts. A rate already holds for each age in its group.", self.place(at, "split")
+            )
+        with self._reading(at):
+            return Tabulation(entries, at.part, space, scope, self.notes, self._context(at)).built()
+
+    def _sum(self, at: At, space: Space, scope: Scope) -> Built:
+        terms = [self.quantity(term, space, scope) for term in at.terms]
+        for term, built in zip(at.terms, terms):
+            if scope.complete and term[0].part.source == "file":
+                self.require(term, space, scope.needed & built.covered.any(axis=1, keepdims=True) & ~built.covered)
+        return self._joined(operations.added, np.logical_or, terms)
+
+    def _product(self, at: At, space: Space, scope: Scope) -> Built:
+        return self.factors(at, at.terms, space, scope)
+
+    def factors(self, at: At, terms: Sequence[list[At]], space: Space, scope: Scope) -> Built:
+        inner = replace(scope, factor=True, ceiling=math.inf)
+        counted = self._count_factor(at)
+        built = [
+            self.quantity(term, space, replace(inner, count=scope.count and term[0].path == counted)) for term in terms
+        ]
+        for term, one in zip(terms, built):
+            others = reduce(np.logical_and, [other.covered for other in built if other is not one], scope.needed)
+            listed_cells = all(leaf.part.source in ("value", "by_year") for leaf in term) and "to" not in one.named
+            if listed_cells and not scope.complete and (lost := others & ~one.covered).any():
+                cell = space.describe(first_cell(lost), one.covered.shape)
+                self.notes.warn(
+                    f"{self.place(term[0])}: this factor has nothing for {cell}, so the product is zero there. "
+                    "To leave it unchanged, give it 1"
+                )
+        return self._joined(operations.multiplied, np.logical_and, built)
+
+    def _joined(self, operation: Callable[..., Array], coverage: Any, terms: Sequence[Built]) -> Built:
+        return Built(
+            self.combined(operation, *(term.field for term in terms)),
+            reduce(coverage, [term.covered for term in terms]),
+            frozenset().union(*(term.named for term in terms)),
+        )
+
+    def unsplit(self, parts: Sequence[At], space: Space, bounds: Array) -> Array:
+        """Those of `bounds` that cut no age group of these counts."""
+        keep = np.ones(len(bounds), dtype=bool)
+        for at in descendants(parts):
+            entries = self.entries(at, space, True) if at.part.source == "file" and not at.part.split else None
+            for lower, upper in entries.used("age") if entries and "age" in entries.index else ():
+                keep[1:] &= (bounds[1:] <= lower) | (bounds[1:] >= upper)
+        return bounds[keep]
+
+    def counts(self, events: Sequence[At], exposure: Sequence[At], space: Space, scope: Scope) -> tuple[Built, Built]:
+        inner = replace(scope, count=True, ceiling=math.inf)
+        top = self.quantity(events, space, inner)
+        bottom = self.quantity(
+            exposure, space, replace(inner, needed=scope.needed & top.covered, complete=False, exposure=True)
+        )
+        for name, size in zip(space.names[:-1], space.shape):
+            key = "from" if name == space.moving else name
+            if size > 1 and (key in top.named | scope.named) != (key in bottom.named | scope.named):
+                has, lacks = ("events", "exposure") if key in top.named else ("exposure", "events")
+                raise InputError(
+                    f"the {has} are by {key}, but the {lacks} are not. Give both by {key}, or neither.",
+                    self.place(events[0]),
+                )
+        return top, bottom
+
+    def _ratio(self, at: At, space: Space, scope: Scope) -> Built:
+        """Both are summed over each group before dividing: the model's groups, or the tables' own if they are wider."""
+        events, exposure = at.within("events"), at.within("exposure")
+        groups = self.model_ages(space.role, "start" if space.ages[0] < 0 else "event")
+        pooled = replace(space, ages=self.unsplit([*events, *exposure], space, groups) if space.aged else groups)
+        needed = scope.needed
+        if needed.shape[1] > 1:
+            needed = np.logical_or.reduceat(needed, np.searchsorted(space.ages, pooled.ages), axis=1)
+        top, bottom = self.counts(events, exposure, pooled, replace(scope, needed=needed))
+        if space.moving and space.destination is not None and "to" not in top.named | scope.named:
+            raise InputError(
+                "these events do not say where the moves lead. Add a to column or selector.", self.place(events[0])
+            )
+        needed = needed & top.covered
+        holds = np.searchsorted(pooled.ages, space.ages, side="right") - 1
+        if space.role.deaths and pooled.ages[-1] < groups[-1]:
+            self.notes.assume(
+                f"{space.role.name}: the rate for {pooled.ages[-1]:g}+ holds for every older age; "
+                "old_ages can extend it instead"
+            )
+        ratio = operations.Ratio(pooled, needed, at.part.fill, holds, self.place(at))
+        covered = top.covered.take(holds, axis=1) if top.covered.shape[1] > 1 else top.covered
+        return Built(self.combined(ratio, top.field, bottom.field), covered, top.named | bottom.named)
+
+    def finished(self, built: Built, space: Space, groups: Array, age_at: str, place: Place, **options: Any) -> Field:
+        return self.combined(operations.Finish(space, groups, age_at, place, **options), built.field)
+
+    def plain(self, parts: Sequence[At], role: Role, age_at: str = "event") -> tuple[Field, Array]:
+        """A quantity on the model's own cells, (sex, age, state), and which of them it gives."""
+        for name in {"age_at", "timing", "among", "interval"} - set(role.options):
+            self.option(parts, role, name)
+        space, groups = self.space(parts, role, age_at), self.model_ages(role, age_at)
+        built = self.whole(parts, space)
+        covered = np.logical_or.reduceat(
+            np.broadcast_to(built.covered, space.shape), np.searchsorted(space.ages, groups), axis=1
+        )
+        return self.finished(built, space, groups, age_at, self.place(parts[0])), covered.reshape(
+            *covered.shape[:2], -1
+        )
