@@ -1,0 +1,40 @@
+"""Multistate life tables, projections and stable populations from one scenario file.
+
+The names in `__all__` are the public interface. Every module of the package is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from msproj.errors import InputError, MsprojError, SolutionError
+from msproj.version import __version__
+
+if TYPE_CHECKING:
+    from msproj.api import Result, Scenario, check, lifetable, load, project, rates, schema, stable
+
+__all__ = [
+    "InputError",
+    "MsprojError",
+    "Result",
+    "Scenario",
+    "SolutionError",
+    "__version__",
+    "check",
+    "lifetable",
+    "load",
+    "project",
+    "rates",
+    "schema",
+    "stable",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The numerical libraries load on first use, so that `msproj --help` is quick."""
+    if name in __all__:
+        return getattr(import_module("msproj.api"), name)
+    raise AttributeError(f"module 'msproj' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

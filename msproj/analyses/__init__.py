@@ -1,0 +1,1 @@
+"""The analyses: each takes a model, and returns named tables."""

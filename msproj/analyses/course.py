@@ -1,0 +1,55 @@
+"""Runs a projection step by step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from msproj.analyses.common import explained, require_even_ages
+from msproj.arrays import Array
+from msproj.demography.forces import Forces
+from msproj.demography.ledger import Ledger
+from msproj.demography.stepper import AnyStep, Stepper
+from msproj.errors import Notes, SolutionError
+from msproj.model.fields import When
+from msproj.model.model import Model
+
+_LARGEST = 1e150
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    when: When
+    forces: Forces  # as given; the step has them settled
+    step: AnyStep
+    ledger: Ledger
+
+
+def base_population(model: Model, notes: Notes) -> Array:
+    """As the steps take it: the static method follows everyone as one state."""
+    if model.horizon is None:
+        raise model.error(
+            "scenario", "a projection needs a horizon. Add one, such as horizon: {start: 2025, end: 2050}."
+        )
+    require_even_ages(model, "a projection")
+    population = model.base_population(notes)
+    return population.sum(axis=-1, keepdims=True) if model.static else population
+
+
+def course(model: Model, notes: Notes, population: Array) -> Iterator[Stage]:
+    stepper = Stepper(notes)
+    for year in model.years[:-1]:
+        when = replace(model.when(year, notes), population=population)
+        with explained(model, when):
+            forces = model.forces(when)
+            step = stepper.step(forces)
+            ledger = step.advance(population)
+            population = ledger.end
+            if not population.max() < _LARGEST:
+                raise SolutionError("the population grows beyond any meaning. Check the scale of fertility.")
+        yield Stage(when, forces, step, ledger)
+
+
+def shared_out(model: Model, people: Array, year: float, notes: Notes) -> Array:
+    """The static method's people by state. Prevalence is read at the date itself."""
+    return people * model.prevalence.at(When(year, 1e-6, notes)) if model.static and model.prevalence else people

@@ -1,0 +1,93 @@
+"""A loaded scenario, and the record that each run of it leaves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from msproj.analyses.common import Tables
+from msproj.axes import States
+from msproj.errors import Notes
+from msproj.model.model import Model
+from msproj.model.view import View
+from msproj.readers.files import Files
+from msproj.resolve.build import build_model, make_axes
+from msproj.results.result import RESULT_FORMAT, Result
+from msproj.scenario.loading import Written
+from msproj.version import __version__
+
+
+class Scenario:
+    """A validated scenario with its tables read. Make one with `msproj.load`."""
+
+    def __init__(self, written: Written) -> None:
+        self._written = written
+        self._files = Files(Notes(), dict(written.checksums))
+        self._axes = make_axes(written)
+
+    @cached_property
+    def _model(self) -> Model:
+        model = build_model(self._written, self._files)
+        self._files.release()
+        return model
+
+    @property
+    def title(self) -> str:
+        return self._written.spec.title or self._written.name
+
+    @property
+    def variants(self) -> tuple[str, ...]:
+        """The names that `load(..., variant=NAME)` takes."""
+        return self._written.variants
+
+    @property
+    def step(self) -> float:
+        """The years in a step of the projection; 1 without a horizon."""
+        return self._axes.step if self._written.spec.horizon else 1.0
+
+    def __repr__(self) -> str:
+        sexes, ages, states = self._axes.shape
+        return f"<Scenario {self.title!r}: {sexes} sexes x {ages} age groups x {states} states>"
+
+
+def begin(scenario: Scenario, by: Sequence[str] | str | None = None) -> tuple[Model, View, Notes]:
+    model = scenario._model
+    return model, View.of(model.axes.states), model.notes.copy()
+
+
+def finish(
+    scenario: Scenario, command: str, tables: Tables, notes: Notes, states: States | None = None, **options: Any
+) -> Result:
+    written, files, axes = scenario._written, scenario._files, scenario._axes
+    model = scenario.__dict__.get("_model")
+    if model and model.fits:
+        tables["schedules"] = pl.DataFrame(model.fits, infer_schema_length=None)
+    run = {
+        "program": "msproj",
+        "version": __version__,
+        "format": RESULT_FORMAT,
+        "command": command,
+        "title": scenario.title,
+        "variant": written.variant,
+        "options": {name: value for name, value in options.items() if name != "seed"},
+        "seed": options.get("seed"),
+        "sexes": list(axes.sexes),
+        "ages": list(axes.ages),
+        "states": {name: list(labels) for name, labels in (states or axes.states).dimensions.items()},
+        "scenario": resolved(written),
+        "inputs": dict(files.checksums),
+        "readings": list(files.readings),
+        "warnings": notes.warnings,
+        "assumptions": notes.assumptions,
+    }
+    return Result(tables, run)
+
+
+def resolved(written: Written) -> dict[str, Any]:
+    """With its baseline, variant and overrides applied, and the defaults that change the numbers spelt out."""
+    spec = written.spec
+    defaults = {"version": 1, "method": spec.method, "open_group": spec.open_group, "overdraft": spec.overdraft}
+    return defaults | spec.model_dump(mode="json", by_alias=True, exclude_defaults=True)

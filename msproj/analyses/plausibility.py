@@ -1,0 +1,74 @@
+"""Warns of levels that no human population has. They are most often a slip of units."""
+
+import numpy as np
+
+from msproj.arrays import first_cell
+from msproj.demography.forces import Forces, cohorts_to_ages
+from msproj.demography.indicators import total_fertility
+from msproj.errors import Notes
+
+_PER_THOUSAND = "If the rates are per 1,000, say scale: 0.001"
+
+
+def warn_of_levels(forces: Forces, notes: Notes) -> None:
+    _mortality(forces, notes)
+    if forces.fertility is not None:
+        _fertility(forces, notes)
+    for name, values in (("transitions", forces.transitions.outflow), ("emigration", forces.emigration)):
+        if values.max() > (12 if name == "transitions" else 1):
+            notes.warn(f"{name} reach {values.max():.4g} moves per person in a year. {_PER_THOUSAND}")
+
+
+def _mortality(forces: Forces, notes: Notes) -> None:
+    """A rough expectancy is enough here. One state may be deadly, so the one with the longest lives is judged."""
+    axes, measure, ages = forces.axes, forces.measure("mortality"), forces.mortality_ages
+    rates = cohorts_to_ages(forces.mortality) if measure.by_cohort else forces.mortality
+    widths = np.append(np.diff(ages), axes.step)[:, None]
+    if measure.probability:
+        rates = -np.log(np.maximum(1 - rates, 1e-3)) / (measure.interval or widths)
+    if not axes.aged:
+        if rates.min() > 1:
+            notes.warn(f"the death rate is {rates.min():.4g} per person-year. {_PER_THOUSAND}")
+        return
+    rates = np.maximum(rates + 0 * widths, 1e-9)
+    dying = -np.expm1(-rates * widths)
+    dying[..., -1, :] = 1
+    alive = np.exp(rates * widths - np.cumsum(rates * widths, axis=-2))
+    years = (alive * dying / rates).sum(axis=-2)
+    for sex, (shortest, longest) in enumerate(zip(years.min(axis=-1), years.max(axis=-1))):
+        found = (
+            f"life expectancy at age {ages[0]:g} is about {{:.3g}} years ({axes.cell(sex)}), which no population has"
+        )
+        if longest < max(0.5, 15 - ages[0] / 5):
+            notes.warn(f"{found.format(longest)}. {_PER_THOUSAND}")
+        elif 115 < ages[0] + shortest < 1e6:
+            notes.warn(f"{found.format(shortest)}. Check the scale of mortality, and its rate in the open group")
+
+
+def _fertility(forces: Forces, notes: Notes) -> None:
+    axes, rates = forces.axes, forces.fertility_by_age()[0]
+    if len(axes.sexes) > 1 or axes.sexes == ("female",):
+        girls = forces.sex_shares[axes.mothers]
+        ratios = 1 / girls - 1
+        if (odd := (ratios < 0.8) | (ratios > 1.4)).any():
+            notes.warn(
+                f"the sex ratio at birth is {ratios[first_cell(odd)]:.4g}, which no population has. "
+                "It is boys per girl, such as 1.05; for boys per 100 girls, say scale: 0.01"
+            )
+    if not axes.aged:
+        if rates.max() > 0.5:
+            notes.warn(f"the birth rate is {rates.max():.4g} per person-year. {_PER_THOUSAND}")
+        return
+    totals = total_fertility(rates, axes)
+    if totals.mean() > 12:
+        notes.warn(f"total fertility (TFR) is {totals.mean():.4g} children, which no population has. {_PER_THOUSAND}")
+    elif 0 < totals.max() < (0.25 if axes.sexes == ("all",) else 0.5):
+        notes.warn(
+            f"total fertility (TFR) is {totals.max():.3g} children, which no population has. Check its scale: "
+            "it is births per woman-year"
+        )
+    if rates[(axes.bounds >= 65) | (axes.bounds == axes.bounds[-1])].any():
+        notes.warn(
+            "fertility is above zero at the oldest ages, and holds there for life. "
+            "End it with a zero, as in by_age: {15: 0.05, 50: 0}"
+        )

@@ -1,0 +1,139 @@
+"""Everything that the commands do, for Python callers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from msproj.analyses.common import Tables, reference_year
+from msproj.analyses.loaded import Scenario, begin, finish
+from msproj.errors import InputError
+from msproj.results.result import Result
+from msproj.scenario.loading import Source, read_scenario
+
+__all__ = ["Result", "Scenario"]
+Progress = Callable[[int, int], None]
+Years = float | Sequence[float] | None
+By = Sequence[str] | str | None
+
+
+def load(
+    source: Source,
+    *,
+    variant: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    folder: str | os.PathLike[str] = ".",
+) -> Scenario:
+    """Read and validate a scenario: a YAML file, or a dict in which data frames may stand in place of files.
+
+    `overrides` maps dotted keys to new values, as --set does. A dict's paths are relative to `folder`.
+    """
+    scenario = Scenario(read_scenario(source, variant, overrides, Path(folder)))
+    begin(scenario)
+    return scenario
+
+
+def _loaded(scenario: Scenario | Source) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load(scenario)
+
+
+def _quietly(done: int, total: int) -> None:
+    """Progress that nobody is watching."""
+
+
+def lifetable(
+    scenario: Scenario | Source,
+    *,
+    year: Years = None,
+    born: Years = None,
+    without: Sequence[str] | str = (),
+    between: tuple[float, float] | None = None,
+    by: By = None,
+    detail: bool = False,
+    progress: Progress = _quietly,
+) -> Result:
+    """The life table of a period (`year`) or of a cohort (`born`). A list of years gives a series of tables.
+
+    `without` deletes causes of death, and `between` adds the expectancies between two ages.
+    """
+    from msproj.analyses.life import Cohort, Request, life_tables, with_first_column
+    from msproj.analyses.life_summary import summary_tables
+
+    scenario = _loaded(scenario)
+    model, view, notes = begin(scenario, by)
+    if year is not None and born is not None:
+        raise InputError("a life table is for a period or for a cohort. Give --year or --born, not both.")
+    kind, asked = ("year", year) if born is None else ("born", born)
+    several = asked is not None and hasattr(asked, "__iter__")
+    years = [reference_year(model, one, life_only=True) for one in (asked if several else [asked])]  # type: ignore[union-attr,arg-type]
+    if not years:
+        raise InputError(f"{kind} is an empty list. Give at least one year.")
+    causes = [without] if isinstance(without, str) else list(without)
+    parts: list[Tables] = []
+    for one in years:
+        cohort = Cohort(model, Request(without=causes, **{kind: one}), notes)
+        tables = life_tables(cohort, view, detail) | summary_tables(cohort, view, between, detail)
+        parts.append(with_first_column(tables, kind, one) if several and one is not None else tables)
+        progress(len(parts), len(years))
+    tables = {name: pl.concat([part[name] for part in parts], how="vertical_relaxed") for name in parts[0]}
+    options = {kind: years if several else years[0], "without": causes, "between": between, "by": by, "detail": detail}
+    return finish(scenario, "lifetable", tables, notes, view.states, **options)
+
+
+def project(
+    scenario: Scenario | Source, *, by: By = None, detail: bool = False, progress: Progress = _quietly
+) -> Result:
+    """Project the population over the scenario's horizon. `detail` adds the events by age."""
+    from msproj.analyses.projection import projection_tables
+
+    scenario = _loaded(scenario)
+    model, view, notes = begin(scenario, by)
+    tables = projection_tables(model, view, detail, notes, progress)
+    return finish(scenario, "project", tables, notes, view.states, by=by, detail=detail)
+
+
+def stable(
+    scenario: Scenario | Source, *, year: float | None = None, with_migration: bool = False, by: By = None
+) -> Result:
+    """The stable population of one year's rates; `with_migration` adds the stationary one that migration leads to."""
+    from msproj.analyses.equilibrium import stable_tables
+
+    scenario = _loaded(scenario)
+    model, view, notes = begin(scenario, by)
+    year = reference_year(model, year, life_only=False)
+    tables = stable_tables(model, view, year, with_migration, notes)
+    return finish(scenario, "stable", tables, notes, view.states, year=year, with_migration=with_migration, by=by)
+
+
+def rates(scenario: Scenario | Source, *, year: float | None = None, detail: bool = False) -> Result:
+    """Every input as the model sees it, with probabilities turned into rates."""
+    from msproj.analyses.inputs import input_tables
+
+    scenario = _loaded(scenario)
+    model, _, notes = begin(scenario)
+    year = year if year is None else reference_year(model, year, life_only=False)
+    return finish(scenario, "rates", input_tables(model, year, detail, notes), notes, year=year, detail=detail)
+
+
+def check(scenario: Scenario | Source) -> Result:
+    """Try everything that the scenario has inputs for. The error raised lists all the problems found.
+
+    The result has no tables: `result.run["readings"]` says how each file was read.
+    """
+    from msproj.analyses.review import review
+
+    scenario = _loaded(scenario)
+    model, _, notes = begin(scenario)
+    review(model, notes)
+    return finish(scenario, "check", {}, notes)
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario file, for completion in editors."""
+    from msproj.scenario.json_schema import json_schema
+
+    return json_schema()

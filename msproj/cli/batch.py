@@ -1,0 +1,199 @@
+"""Runs one command on several scenarios. One that fails does not stop the rest."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+
+import typer
+
+from msproj.cli import depfile, screen
+from msproj.errors import InputError
+
+if TYPE_CHECKING:
+    from msproj.api import Result, Scenario
+
+BASELINE = "baseline"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The options of every command that reads scenarios."""
+
+    scenarios: Annotated[list[Path], typer.Argument(metavar="SCENARIO...", help="Scenario files.", show_default=False)]
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override a setting; may be repeated.")
+    ] = None
+    variant: Annotated[str | None, typer.Option(metavar="NAME", help="Apply one of the scenario's variants.")] = None
+    all_variants: Annotated[bool, typer.Option("--all-variants", help="Take the baseline and every variant.")] = False
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only problems.")] = False
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The options of every command that writes results."""
+
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="Where to write. Default: results/<scenario>/<command>."),
+    ] = None
+    format: Annotated[str, typer.Option(metavar="csv|parquet|xlsx", help="The format of the tables.")] = "csv"
+    separator: Annotated[str | None, typer.Option(metavar="MARK", help="For csv: , ; | or tab.")] = None
+    decimal: Annotated[str, typer.Option(metavar="MARK", help="For csv: a point or a comma.")] = "."
+    depfile: Annotated[Path | None, typer.Option(metavar="FILE", help="List the inputs there, for make.")] = None
+
+
+def with_shared_options(command: Callable[..., int | None]) -> Callable[..., None]:
+    """Spreads each dataclass argument of a command into its fields, so that an option means the same everywhere."""
+    hints = get_type_hints(command, include_extras=True)
+    groups = {
+        name: kind for name, kind in hints.items() if hasattr(kind, "__dataclass_fields__") and isinstance(kind, type)
+    }
+    own = [
+        p.replace(annotation=hints[p.name])
+        for p in inspect.signature(command).parameters.values()
+        if p.name not in groups
+    ]
+    shared = [
+        parameter.replace(annotation=get_type_hints(kind, include_extras=True)[parameter.name])
+        for kind in groups.values()
+        for parameter in inspect.signature(kind).parameters.values()
+    ]
+
+    def run(**given: Any) -> None:
+        for name, kind in groups.items():
+            given[name] = kind(**{one.name: given.pop(one.name) for one in fields(kind)})
+        try:
+            status = command(**given)
+        except KeyboardInterrupt:
+            screen.say("error", "interrupted. No partial results were written.")
+            status = 130
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            status, messages = screen.explain(error)
+            for message in messages:
+                screen.say("error", message)
+        raise typer.Exit(status or 0)
+
+    parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own + shared]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    return run
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    variant: str | None
+    settings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return f"{self.path} ({self.variant})" if self.variant else str(self.path)
+
+    def load(self) -> Scenario:
+        from msproj.api import load
+        from msproj.scenario.loading import parse_setting
+
+        return load(self.path, variant=self.variant, overrides=dict(map(parse_setting, self.settings)))
+
+
+def jobs_of(inputs: Inputs) -> list[Job]:
+    from msproj.scenario.loading import variant_names
+
+    if inputs.variant and inputs.all_variants:
+        raise InputError("give --variant or --all-variants, not both.")
+    settings = tuple(inputs.settings or ())
+    jobs = []
+    for path in dict.fromkeys(inputs.scenarios):
+        names = variant_names(path) if inputs.all_variants else ()
+        variants = [*([] if BASELINE in names else [inputs.variant]), *names]
+        jobs += [Job(path, variant, settings) for variant in variants]
+    return jobs
+
+
+def folder_of(job: Job, command: str, inputs: Inputs, outputs: Outputs) -> Path:
+    if outputs.out is None:
+        return Path("results", job.path.stem, job.variant or "", command)
+    stem = job.path.stem if len(set(inputs.scenarios)) > 1 else ""
+    return outputs.out / stem / ((job.variant or BASELINE) if inputs.all_variants else "")
+
+
+@dataclass
+class Tally:
+    """Reports each job as it ends, and keeps the exit status of the first that failed."""
+
+    count: int
+    quiet: bool
+    failures: list[tuple[str, int]] = field(default_factory=list)
+
+    def failed(self, job: Job, status: int, messages: list[str]) -> None:
+        self.failures.append((job.name, status))
+        for message in messages:
+            screen.say("error", self._named(job, message))
+
+    def noted(self, job: Job, result: Result) -> None:
+        for note in [] if self.quiet else result.assumptions:
+            screen.say("note", self._named(job, f"{note}."))
+        for warning in result.warnings:
+            screen.say("warning", self._named(job, f"{warning}."))
+
+    def _named(self, job: Job, message: str) -> str:
+        return message if self.count == 1 or message.startswith(job.name) else f"{job.name}: {message}"
+
+    def status(self) -> int:
+        if self.failures and self.count > 1:
+            screen.say(
+                "error",
+                f"{len(self.failures)} of {self.count} runs failed: {', '.join(name for name, _ in self.failures)}",
+            )
+        return self.failures[0][1] if self.failures else 0
+
+
+def prepare(outputs: Outputs) -> None:
+    """Refuse bad output options before any work is done."""
+    from msproj.results.formats import Format
+
+    Format.chosen(outputs.format, outputs.separator, outputs.decimal)
+    if outputs.depfile:
+        depfile.check(outputs.depfile)
+
+
+def deliver(result: Result, folder: Path, outputs: Outputs, quiet: bool) -> None:
+    result.write(folder, format=outputs.format, separator=outputs.separator, decimal=outputs.decimal)
+    if not quiet:
+        print(f"{screen.summary(result)}\nWrote {len(result.tables)} tables and run.json to {folder}", flush=True)
+
+
+def run_each(command: str, inputs: Inputs, outputs: Outputs, analysis: Callable[..., Result]) -> int:
+    """`analysis` takes a scenario and a callback for progress."""
+    prepare(outputs)
+    jobs = jobs_of(inputs)
+    folders = [folder_of(job, command, inputs, outputs) for job in jobs]
+    for job, folder in zip(jobs, folders):
+        if (first := jobs[folders.index(folder)]) is not job:
+            raise InputError(
+                f"{first.name} and {job.name} would both write to {folder}. Rename one, or run them apart."
+            )
+    tally, rules = Tally(len(jobs), inputs.quiet), {}
+    for job, folder in zip(jobs, folders):
+        try:
+            with screen.progress(job.name, inputs.quiet) as progress:
+                result = analysis(job.load(), progress)
+            result.run["options"]["set"] = list(job.settings)
+            deliver(result, folder, outputs, inputs.quiet)
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            tally.failed(job, *screen.explain(error))
+            continue
+        tally.noted(job, result)
+        rules[folder / "run.json"] = list(result.run["inputs"])
+    if outputs.depfile and rules:
+        depfile.write(outputs.depfile, rules)
+    return tally.status()

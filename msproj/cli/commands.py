@@ -1,0 +1,202 @@
+"""The commands. Each is a thin layer over the function of the same name in `msproj`."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import msproj
+from msproj.cli import screen
+from msproj.cli.batch import Inputs, Outputs, Tally, jobs_of, run_each, with_shared_options
+from msproj.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Year = Annotated[
+    float | None, typer.Option(metavar="YEAR", help="The year whose rates are used. Default: horizon.start.")
+]
+Detail = Annotated[bool, typer.Option("--detail", help="Also write the detailed and the very large tables.")]
+By = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Add up the states, keeping this dimension or grouping; may be repeated."),
+]
+
+
+def command(function: Any) -> Any:
+    return app.command()(with_shared_options(function))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"msproj {msproj.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Multistate life tables, projections and stable populations from one scenario file.
+
+    Exit status: 0 done, 2 bad input or usage, 3 no solution or no convergence, 1 anything else.
+    """
+
+
+def _years(text: str | None, option: str, scenario: Any) -> float | list[float] | None:
+    """One year; or a range, by the step given, or else the horizon's, or else single years."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)(?:(?:-|:|\.\.)(\d+(?:\.\d+)?)(?::(\d+(?:\.\d+)?))?)?", text.strip())
+    if match and not match[2]:
+        return float(match[1])
+    step = float(match[3]) if match and match[3] else scenario.step
+    if not match or not step or not 0 <= (count := (float(match[2]) - float(match[1])) / step) <= 5000:
+        raise InputError(f'{option} takes a year, or a range such as 2020-2050 or 2020-2050:10, not "{text}".')
+    return [float(match[1]) + step * k for k in range(int(count + 1e-9) + 1)]
+
+
+@command
+def lifetable(
+    inputs: Inputs,
+    outputs: Outputs,
+    year: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YEAR", help="The year whose rates are used, or a range: 2020-2050. Default: horizon.start."
+        ),
+    ] = None,
+    born: Annotated[
+        str | None, typer.Option(metavar="YEAR", help="Follow the cohort born in this year, or each in a range.")
+    ] = None,
+    without: Annotated[
+        list[str] | None, typer.Option(metavar="CAUSE", help="Delete a cause of death; may be repeated.")
+    ] = None,
+    between: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="AGE AGE", help="Add the expectancies between two ages.")
+    ] = None,
+    by: By = None,
+    detail: Detail = False,
+) -> int:
+    """Life tables: survivors, expectancies, risks and spells."""
+
+    def analysis(scenario: Any, progress: Any) -> Any:
+        return msproj.lifetable(
+            scenario,
+            year=_years(year, "--year", scenario),
+            born=_years(born, "--born", scenario),
+            without=without or (),
+            between=between,
+            by=by,
+            detail=detail,
+            progress=progress,
+        )
+
+    return run_each("lifetable", inputs, outputs, analysis)
+
+
+@command
+def project(inputs: Inputs, outputs: Outputs, by: By = None, detail: Detail = False) -> int:
+    """Project the population, with its components and indicators."""
+    return run_each(
+        "project",
+        inputs,
+        outputs,
+        lambda scenario, progress: msproj.project(scenario, by=by, detail=detail, progress=progress),
+    )
+
+
+@command
+def stable(
+    inputs: Inputs,
+    outputs: Outputs,
+    year: Year = None,
+    with_migration: Annotated[
+        bool, typer.Option("--with-migration", help="Add the stationary population that constant migration leads to.")
+    ] = False,
+    by: By = None,
+) -> int:
+    """The stable population that constant rates lead to."""
+    return run_each(
+        "stable",
+        inputs,
+        outputs,
+        lambda scenario, _: msproj.stable(scenario, year=year, with_migration=with_migration, by=by),
+    )
+
+
+@command
+def rates(
+    inputs: Inputs,
+    outputs: Outputs,
+    year: Annotated[
+        float | None, typer.Option(metavar="YEAR", help="The year whose rates are used. Default: all of them.")
+    ] = None,
+    detail: Detail = False,
+) -> int:
+    """Write every input as the model sees it."""
+    return run_each("rates", inputs, outputs, lambda scenario, _: msproj.rates(scenario, year=year, detail=detail))
+
+
+@command
+def check(inputs: Inputs) -> int:
+    """Report every problem, and how each table was read."""
+    jobs = jobs_of(inputs)
+    tally = Tally(len(jobs), inputs.quiet)
+    for job in jobs:
+        try:
+            result = msproj.check(job.load())
+        except Exception as error:
+            tally.failed(job, *screen.explain(error))
+            continue
+        if not inputs.quiet:
+            print(
+                screen.printable("\n".join([f"{job.name}: no errors", *map(_reading, result.run["readings"])])),
+                flush=True,
+            )
+        tally.noted(job, result)
+    return tally.status()
+
+
+def _reading(how: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, dict):
+            return ", ".join(f'{name} = "{header}"' for name, header in value.items())
+        return (
+            ", ".join(map(shown, value))
+            if isinstance(value, list)
+            else f'"{value}"'
+            if isinstance(value, str)
+            else str(value)
+        )
+
+    details = [
+        f"    {key}: {shown(value)}" for key, value in how.items() if value and key not in ("input", "file", "rows")
+    ]
+    return "\n".join([f"  {how['input']}: {how['file']}, {how['rows']:,} rows", *details])
+
+
+@command
+def init(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="The folder for the new project.", show_default=False)
+    ] = None,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The example to start from. Without it, the examples are listed.")
+    ] = None,
+) -> None:
+    """Write a working project from an example. Overwrites nothing."""
+    from msproj.cli.examples import copy_example, describe_examples
+
+    if folder is None and example:
+        raise InputError(f"say where the project goes: msproj init DIR --example {example}")
+    print(copy_example(example, folder) if folder and example else describe_examples(folder))
+
+
+@command
+def schema() -> None:
+    """Print the scenario's JSON Schema, for completion in editors."""
+    print(json.dumps(msproj.schema(), indent=1))

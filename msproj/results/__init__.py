@@ -1,0 +1,1 @@
+"""Named tables, and how they reach the disk."""

@@ -1,0 +1,181 @@
+"""The few numbers that sum up a result, as rows of text, the first of them a header."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import polars as pl
+
+from msproj.axes import ALL
+
+Rows = list[list[str]]
+Tables = Mapping[str, pl.DataFrame]
+_MOST_STATES = 8
+_NAMES = {
+    "lifetable": "life table",
+    "project": "projection",
+    "stable": "stable population",
+    "rates": "inputs",
+    "check": "check",
+    "compare": "comparison",
+    "estimate": "estimates",
+    "simulate": "simulation",
+}
+
+
+def title(run: Mapping[str, Any]) -> str:
+    variant = f" ({run['variant']})" if run.get("variant") else ""
+    return f"{run['title']}{variant}: {_NAMES[run['command']]}"
+
+
+def of(run: Mapping[str, Any], tables: Tables) -> Rows:
+    for name, rows in _BY_TABLE.items():
+        if name in tables:
+            return rows(run, tables)
+    return [["Table", "Rows"], *([name, f"{len(table):,}"] for name, table in tables.items())]
+
+
+def aligned(rows: Rows) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return [
+        "  ".join(
+            cell.rjust(width) if i else cell.ljust(width) for i, (cell, width) in enumerate(zip(row, widths))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return ""
+    if abs(value) >= 1e15:
+        return f"{value:.4g}"
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 1000 or value == int(value)
+        else f"{value:.2f}"
+        if abs(value) >= 1
+        else f"{value:.3g}"
+    )
+
+
+def _state_name(run: Mapping[str, Any], row: Mapping[str, Any]) -> str:
+    return " / ".join(row[name] for name in run["states"] if row.get(name, ALL) != ALL)
+
+
+def _one_dimension(run: Mapping[str, Any], table: pl.DataFrame) -> pl.DataFrame:
+    """The totals, and the states of each dimension if they are few."""
+    few = sum(map(len, run["states"].values())) <= _MOST_STATES
+    named = pl.sum_horizontal(pl.col(name) != ALL for name in run["states"])
+    return table.filter(named <= int(few))
+
+
+def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
+    indicators = _one_dimension(run, tables["indicators"])
+    years = indicators["year"].unique().sort().to_list()
+    shown = sorted({years[0], years[len(years) // 2], years[-1]})
+    names = {
+        "population": "Population",
+        "median_age": "Median age",
+        "old_dependency_ratio": "Old-age dependency",
+        "tfr": "Total fertility",
+        "life_expectancy": "Life expectancy",
+    }
+    names |= {name: name for name in run["scenario"].get("totals", {})}
+    rows: dict[str, dict[float, str]] = {}
+    chosen = indicators.filter(pl.col("year").is_in([*shown, years[-2]]), pl.col("indicator").is_in(list(names)))
+    for row in sorted(chosen.iter_rows(named=True), key=lambda row: list(names).index(row["indicator"])):
+        state, label = _state_name(run, row), names[row["indicator"]]
+        if row["indicator"] == "life_expectancy":
+            label += "" if row["sex"] == ALL else f", {row['sex']}"
+        elif row["sex"] != ALL:
+            continue
+        if not state or row["indicator"] == "population":
+            rows.setdefault(f"  {state}" if state else label, {})[row["year"]] = number(row["value"])
+    # Rates belong to a step, so the last year shows those of the step that ends in it.
+    last = {shown[-1]: years[-2]}
+    body = [
+        [label, *(values.get(year) or values.get(last.get(year, year), "") for year in shown)]
+        for label, values in rows.items()
+    ]
+    return [["", *(f"{year:g}" for year in shown)], *body, *_intervals(run, tables, shown)]
+
+
+def _intervals(run: Mapping[str, Any], tables: Tables, years: list[float]) -> Rows:
+    if "quantiles" not in tables:
+        return []
+    totals = tables["quantiles"].filter(
+        pl.col("indicator") == "population",
+        pl.col("year").is_in(years),
+        *(pl.col(name) == ALL for name in ("sex", "age", *run["states"])),
+    )
+    levels = totals["quantile"].unique().sort().to_list()
+    return [
+        [
+            f"Population, {level:.1%} quantile".replace(".0%", "%"),
+            *map(number, totals.filter(pl.col("quantile") == level)["value"]),
+        ]
+        for level in dict.fromkeys([levels[0], levels[-1]])
+    ]
+
+
+def _life_table(run: Mapping[str, Any], tables: Tables) -> Rows:
+    summary = _one_dimension(run, tables["summary"]).filter(pl.col("indicator") == "life_expectancy")
+    dated = next((name for name in ("year", "born") if name in summary.columns), None)
+    if dated:
+        summary = summary.filter(pl.col(dated).is_in([summary[dated].min(), summary[dated].max()]))
+    rows: dict[str, dict[str, str]] = {}
+    for row in summary.iter_rows(named=True):
+        state = _state_name(run, row)
+        label = f"  of which {state}" if state else f"Life expectancy at {run['ages'][0]:g}"
+        error = f" (se {row['se']:.2g})" if row.get("se") is not None else ""
+        rows.setdefault(label, {})[f"{row['sex']} {row[dated]:g}" if dated else row["sex"]] = (
+            f"{row['value']:.2f}{error}"
+        )
+    columns = list(next(iter(rows.values())))
+    return [
+        ["", *columns],
+        *([label, *(values.get(column, "") for column in columns)] for label, values in rows.items()),
+    ]
+
+
+def _stable(run: Mapping[str, Any], tables: Tables) -> Rows:
+    names = {
+        "growth_rate": "Intrinsic growth rate, a year",
+        "nrr": "Net reproduction rate",
+        "generation_length": "Generation length",
+        "momentum": "Momentum",
+        "damping_ratio": "Damping ratio",
+        "stable_equivalent": "Stable equivalent",
+        "iterations": "Iterations",
+        "stationary_population": "Stationary population with migration",
+        "share": "Stable share",
+    }
+    rows = [["", "value"]]
+    for row in _one_dimension(run, tables["summary"]).filter(pl.col("sex") == ALL).iter_rows(named=True):
+        name, state = row["indicator"], _state_name(run, row)
+        if name in names and bool(state) == (name == "share"):
+            value = f"{row['value']:.3%}" if name in ("growth_rate", "share") else number(row["value"])
+            rows.append([names[name] + (f", {state}" if state else ""), value])
+    return rows
+
+
+def listing(name: str, most: int = 24) -> Callable[[Mapping[str, Any], Tables], Rows]:
+    def rows(run: Mapping[str, Any], tables: Tables) -> Rows:
+        table = tables[name]
+        body = [
+            [cell if isinstance(cell, str) else number(cell) for cell in row] for row in table.head(most).iter_rows()
+        ]
+        more = [[f"... {len(table) - most:,} more", *[""] * (table.width - 1)]] if len(table) > most else []
+        return [table.columns, *body, *more]
+
+    return rows
+
+
+_BY_TABLE: dict[str, Callable[[Mapping[str, Any], Tables], Rows]] = {
+    "indicators": _projection,
+    "lifetable": _life_table,
+    "stable": _stable,
+    "stationary": _stable,
+}
