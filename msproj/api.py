@@ -62,6 +62,7 @@ def lifetable(
     """
     from msproj.analyses.life import Cohort, Request, life_tables, with_first_column
     from msproj.analyses.life_summary import summary_tables
+    from msproj.analyses.lifetime import with_lifetime_totals
 
     scenario = _loaded(scenario)
     model, view, notes = begin(scenario, by)
@@ -77,6 +78,7 @@ def lifetable(
     for one in years:
         cohort = Cohort(model, Request(without=causes, **{kind: one}), notes)
         tables = life_tables(cohort, view, detail) | summary_tables(cohort, view, between, detail)
+        tables = with_lifetime_totals(tables, cohort, view)
         parts.append(with_first_column(tables, kind, one) if several and one is not None else tables)
         progress(len(parts), len(years))
     tables = {name: pl.concat([part[name] for part in parts], how="vertical_relaxed") for name in parts[0]}
@@ -117,6 +119,26 @@ def rates(scenario: Scenario | Source, *, year: float | None = None, detail: boo
     model, _, notes = begin(scenario)
     year = year if year is None else reference_year(model, year, life_only=False)
     return finish(scenario, "rates", input_tables(model, year, detail, notes), notes, year=year, detail=detail)
+
+
+def compare(
+    scenarios: Sequence[Scenario | Source] | Mapping[str, Scenario | Source],
+    *,
+    indicator: str | None = None,
+    by: By = None,
+    progress: Progress = _quietly,
+) -> Result:
+    """Project each scenario and set it against the first. A dict gives them names.
+
+    For two, the difference in `indicator` (default: population) is split among the inputs that cause it.
+    """
+    from msproj.analyses.comparison import comparison
+
+    given = scenarios.values() if isinstance(scenarios, Mapping) else scenarios
+    loaded = [] if isinstance(scenarios, str | Scenario) else [_loaded(scenario) for scenario in given]
+    if len(loaded) < 2:
+        raise InputError("compare needs two or more scenarios, or one with --variant or --all-variants.")
+    return comparison(loaded, list(scenarios) if isinstance(scenarios, Mapping) else None, indicator, by, progress)
 
 
 def check(scenario: Scenario | Source) -> Result:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 from msproj.analyses.common import explained, require_even_ages
 from msproj.arrays import Array
@@ -44,12 +45,23 @@ def course(model: Model, notes: Notes, population: Array) -> Iterator[Stage]:
             forces = model.forces(when)
             step = stepper.step(forces)
             ledger = step.advance(population)
+            if conditions := [constraint.at(when) for constraint in model.constraints if constraint.applies(when)]:
+                ledger = _constrained(model, ledger, conditions, when)
             population = ledger.end
             if not population.max() < _LARGEST:
                 raise SolutionError("the population grows beyond any meaning. Check the scale of fertility.")
         yield Stage(when, forces, step, ledger)
 
 
-def shared_out(model: Model, people: Array, year: float, notes: Notes) -> Array:
+def _constrained(model: Model, ledger: Ledger, conditions: list[Any], when: When) -> Ledger:
+    from msproj.demography.constraints import constrained  # it needs scipy, which a plain projection does without
+
+    try:
+        return constrained(ledger, model.axes, conditions)
+    except SolutionError as error:
+        raise SolutionError(f"in the step from {when.year:g}, {error.message}", model.places["constraints"]) from None
+
+
+def shared_out(model: Model, people: Array, date: When) -> Array:
     """The static method's people by state. Prevalence is read at the date itself."""
-    return people * model.prevalence.at(When(year, 1e-6, notes)) if model.static and model.prevalence else people
+    return people * model.prevalence.at(date) if model.static and model.prevalence else people

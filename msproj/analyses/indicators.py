@@ -12,6 +12,7 @@ from msproj.demography.expectancy import expected_years, local_life_expectancy
 from msproj.demography.intervals import EndlessLife
 from msproj.demography.stepper import exit_arrays, same_arrays
 from msproj.errors import Notes
+from msproj.model.fields import When
 from msproj.model.model import Model
 from msproj.model.view import View
 
@@ -30,17 +31,18 @@ def of_stocks(model: Model, view: View, population: Array) -> dict[str, Array]:
     return found
 
 
+def weighted_totals(model: Model, view: View, population: Array, date: When) -> dict[str, Array]:
+    sums = {
+        name: (total.weight.at(date) * total.events.cells * population).sum(axis=-2)
+        for name, total in model.totals.items()
+        if total.events.kind == "population"
+    }
+    return {name: with_total_sex(view.with_margins(values), model.axes, -2) for name, values in sums.items()}
+
+
 def growth_rate(model: Model, before: Array, after: Array) -> Array:
     ratio = quotient(after, before)
     return np.log(np.where(ratio > 0, ratio, np.nan)) / model.axes.step
-
-
-def group_fertility(rates: Array, women: Array, margin: View) -> Array:
-    """Fertility by age in each group of states: its members' rates, weighted by their women."""
-    if margin.is_whole:
-        return rates
-    totals, sizes = margin.add(women)[..., margin.members], np.bincount(margin.members)[margin.members]
-    return margin.add(rates * formulas.weights_within(women, totals, sizes))
 
 
 class StepIndicators:
@@ -59,12 +61,17 @@ class StepIndicators:
             women = ledger.start[..., axes.mothers : axes.mothers + 1, :, :]
             rates = stage.forces.fertility_by_age()
             if not self.model.static:
-                rates = joined([group_fertility(rates, women, margin) for margin in self.view.margins], axis=-1)
+                rates = joined([margin.mean(rates, women) for margin in self.view.margins], axis=-1)
             for name, formula in (
                 ("tfr", formulas.total_fertility),
                 ("mean_age_at_childbearing", formulas.mean_age_at_childbearing),
             ):
                 found[name] = total_sex_only(self._padded(formula(rates, axes)), axes)
+        mothers = (np.arange(len(axes.sexes)) == axes.mothers)[:, None, None]
+        for name, total in self.model.totals.items():
+            if total.events.kind != "population":
+                weighted = total.weight.at(stage.when) * total.events.counted(ledger, mothers)
+                found[name] = with_total_sex(self._margins(weighted.sum(axis=-2)), axes, -2) / axes.step
         return found | self._life(stage)
 
     def _margins(self, values: Array) -> Array:

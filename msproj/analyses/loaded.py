@@ -15,6 +15,7 @@ from msproj.model.model import Model
 from msproj.model.view import View
 from msproj.readers.files import Files
 from msproj.resolve.build import build_model, make_axes
+from msproj.resolve.selection import view_by
 from msproj.results.result import RESULT_FORMAT, Result
 from msproj.scenario.loading import Written
 from msproj.version import __version__
@@ -55,7 +56,9 @@ class Scenario:
 
 def begin(scenario: Scenario, by: Sequence[str] | str | None = None) -> tuple[Model, View, Notes]:
     model = scenario._model
-    return model, View.of(model.axes.states), model.notes.copy()
+    names = [by] if isinstance(by, str) else by
+    view = view_by(model.axes.states, model.groupings, names) if names else View.of(model.axes.states)
+    return model, view, model.notes.copy()
 
 
 def finish(
@@ -63,6 +66,10 @@ def finish(
 ) -> Result:
     written, files, axes = scenario._written, scenario._files, scenario._axes
     model = scenario.__dict__.get("_model")
+    if model and model.constraints and command in ("lifetable", "stable"):
+        notes.warn(
+            f"constraints, and a target for emigration, act on the steps of a projection: {command} leaves them out"
+        )
     if model and model.fits:
         tables["schedules"] = pl.DataFrame(model.fits, infer_schema_length=None)
     run = {
@@ -90,4 +97,4 @@ def resolved(written: Written) -> dict[str, Any]:
     """With its baseline, variant and overrides applied, and the defaults that change the numbers spelt out."""
     spec = written.spec
     defaults = {"version": 1, "method": spec.method, "open_group": spec.open_group, "overdraft": spec.overdraft}
-    return defaults | spec.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    return defaults | spec.model_dump(mode="json", by_alias=True, exclude_unset=True)

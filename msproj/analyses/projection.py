@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +18,10 @@ from msproj.arrays import Array
 from msproj.axes import ALL, States
 from msproj.demography.flows import Pairs
 from msproj.errors import Notes
+from msproj.model.accounts import at_instant
 from msproj.model.model import Model
 from msproj.model.view import View
-from msproj.results.frames import indicator_table, long, moves_table, numbered, require_rows, state_axis
+from msproj.results.frames import indicator_table, labelled, long, moves_table, numbered, require_rows, state_axis
 
 Progress = Callable[[int, int], None]
 
@@ -44,6 +46,7 @@ class Record:
         self.events: dict[str, list[Array]] = defaultdict(list)
         self.moves: dict[str, list[tuple[Pairs, Array]]] = defaultdict(list)
         self.shortfalls: list[Array] = []
+        self.adjustments: list[tuple[Any, ...]] = []
 
     def of(self, base: Array, stages: Iterable[Stage], progress: Progress) -> Tables:
         years = self.model.years
@@ -63,9 +66,11 @@ class Record:
             self.notes.assume("there is no fertility, so only migrants enter the first age group")
 
     def _add_population(self, people: Array, year: float) -> None:
-        people = shared_out(self.model, people, year, self.notes)
+        date = at_instant(self.model.when(year, self.notes), year)
+        people = shared_out(self.model, people, date)
         self.population.append(self.view.add(people))
-        self.stocks.append(indicators.of_stocks(self.model, self.view, people))
+        totals = indicators.weighted_totals(self.model, self.view, people, date)
+        self.stocks.append(indicators.of_stocks(self.model, self.view, people) | totals)
 
     def _add_step(self, stage: Stage) -> None:
         ledger, view = stage.ledger, self.event_view
@@ -78,6 +83,9 @@ class Record:
         if is_routine(moves.size * (len(self.model.years) - 1), "moves", self.detail, self.notes):
             self.moves["moves"].append((pairs, moves))
         self.flows.append(self.step_indicators(stage))
+        self.adjustments += [
+            (stage.when.year, name, term, float(a), float(b)) for name, term, a, b in ledger.adjustments
+        ]
         self.shortfalls.append(view.add(ledger.shortfall) if ledger.shortfall.any() else np.zeros(()))
         if self.detail:
             require_rows(moves.size * len(self.model.years) * len(self.model.axes.ages))
@@ -115,6 +123,12 @@ class Record:
             )
         if self.detail:
             tables["events"] = long([steps, sex, age, state_axis(states)], _stacked(self.events))
+        if self.adjustments:
+            years, names, terms, before, after = zip(*self.adjustments)
+            rows = numbered("year", years) | labelled("constraint", names) | labelled("term", terms)
+            tables["adjustments"] = long(
+                [rows], {"before": np.array(before), "after": np.array(after), "change": np.subtract(after, before)}
+            )
         if any(shortfall.any() for shortfall in self.shortfalls):
             shortfalls = np.stack(np.broadcast_arrays(*self.shortfalls))
             table = long([steps, sex, age, state_axis(states)], {"shortfall": shortfalls})

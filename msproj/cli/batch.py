@@ -27,7 +27,9 @@ class Inputs:
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override a setting; may be repeated.")
     ] = None
-    variant: Annotated[str | None, typer.Option(metavar="NAME", help="Apply one of the scenario's variants.")] = None
+    variant: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Apply this variant; repeat it for several runs.")
+    ] = None
     all_variants: Annotated[bool, typer.Option("--all-variants", help="Take the baseline and every variant.")] = False
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only problems.")] = False
 
@@ -112,7 +114,8 @@ def jobs_of(inputs: Inputs) -> list[Job]:
     jobs = []
     for path in dict.fromkeys(inputs.scenarios):
         names = variant_names(path) if inputs.all_variants else ()
-        variants = [*([] if BASELINE in names else [inputs.variant]), *names]
+        variants: list[str | None] = [*dict.fromkeys(inputs.variant or names)]
+        variants = variants if inputs.variant or BASELINE in names else [None, *variants]
         jobs += [Job(path, variant, settings) for variant in variants]
     return jobs
 
@@ -121,7 +124,9 @@ def folder_of(job: Job, command: str, inputs: Inputs, outputs: Outputs) -> Path:
     if outputs.out is None:
         return Path("results", job.path.stem, job.variant or "", command)
     stem = job.path.stem if len(set(inputs.scenarios)) > 1 else ""
-    return outputs.out / stem / ((job.variant or BASELINE) if inputs.all_variants else "")
+    return (
+        outputs.out / stem / ((job.variant or BASELINE) if inputs.all_variants or len(inputs.variant or ()) > 1 else "")
+    )
 
 
 @dataclass
@@ -197,3 +202,18 @@ def run_each(command: str, inputs: Inputs, outputs: Outputs, analysis: Callable[
     if outputs.depfile and rules:
         depfile.write(outputs.depfile, rules)
     return tally.status()
+
+
+def run_together(
+    command: str, jobs: list[Job], inputs: Inputs, outputs: Outputs, analysis: Callable[..., Result]
+) -> None:
+    """One result from all the scenarios. `analysis` takes their list and a callback for progress."""
+    prepare(outputs)
+    with screen.progress(command, inputs.quiet) as progress:
+        result = analysis([job.load() for job in jobs], progress)
+    folder = outputs.out or Path("results", jobs[0].path.stem, command)
+    result.run["options"]["set"] = list(jobs[0].settings)
+    deliver(result, folder, outputs, inputs.quiet)
+    Tally(1, inputs.quiet).noted(jobs[0], result)
+    if outputs.depfile:
+        depfile.write(outputs.depfile, {folder / "run.json": list(result.run["inputs"])})

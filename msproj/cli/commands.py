@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ import typer
 
 import msproj
 from msproj.cli import screen
-from msproj.cli.batch import Inputs, Outputs, Tally, jobs_of, run_each, with_shared_options
+from msproj.cli.batch import Inputs, Outputs, Tally, jobs_of, run_each, run_together, with_shared_options
 from msproj.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -125,6 +126,31 @@ def stable(
         inputs,
         outputs,
         lambda scenario, _: msproj.stable(scenario, year=year, with_migration=with_migration, by=by),
+    )
+
+
+@command
+def compare(
+    inputs: Inputs,
+    outputs: Outputs,
+    indicator: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="For two scenarios: the indicator whose difference is split. Default: population."
+        ),
+    ] = None,
+    by: By = None,
+) -> None:
+    """Set projections against the first, or variants against their baseline."""
+    jobs = jobs_of(inputs)
+    if inputs.variant and len(set(inputs.scenarios)) == 1:
+        jobs.insert(0, replace(jobs[0], variant=None))
+    run_together(
+        "compare",
+        jobs,
+        inputs,
+        outputs,
+        lambda scenarios, progress: msproj.compare(scenarios, indicator=indicator, by=by, progress=progress),
     )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -146,7 +145,7 @@ def _from_rates(exits: Exits, rates: Array, deaths: Array, notes: Notes, exempt_
     if not invalid.any():
         return built
     exact = _exponential(rates, deaths, widths)
-    return exact.map(partial(np.where, invalid[..., None, None]), built)
+    return exact.map(lambda *forms: np.where(invalid[..., None, None], forms[0], forms[1]), built)
 
 
 def _report_invalid(exits: Exits, invalid: Array, notes: Notes) -> None:

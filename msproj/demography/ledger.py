@@ -66,7 +66,7 @@ class Ledger:
         distinct = {id(flows.pairs): flows.pairs for flows, _ in self._movers}
         return Pairs.union(list(distinct.values()), self.end.shape[-1])
 
-    def _on_pairs(self, flows: Flows, counts: Array) -> Array:
+    def on_pairs(self, flows: Flows, counts: Array) -> Array:
         if len(flows.pairs) == len(self.pairs):
             return counts
         whole = np.zeros((*counts.shape[:-1], len(self.pairs)))
@@ -77,13 +77,13 @@ class Ledger:
     def moves(self) -> Array:
         """(..., sex, pair)."""
         nobody = np.zeros((*self.end.shape[:-2], len(self.pairs)))
-        return sum((self._on_pairs(flows, flows.totals(exposure)) for flows, exposure in self._movers), nobody)
+        return sum((self.on_pairs(flows, flows.totals(exposure)) for flows, exposure in self._movers), nobody)
 
     def moves_by_age(self) -> Array:
         """(..., sex, age, pair)."""
 
         def count(flows: Flows, exposure: Array) -> Array:
-            return self._on_pairs(flows, flows.counts(np.broadcast_to(exposure, self.end.shape)))
+            return self.on_pairs(flows, flows.counts(np.broadcast_to(exposure, self.end.shape)))
 
         return self._by_age(lambda spell: count(spell.transitions, spell.passage.exposure)) + count(*self.jumps)
 

@@ -12,6 +12,7 @@ from msproj.axes import ONE_STATE, Axes
 from msproj.demography.flows import Flows, independent
 from msproj.demography.forces import NONE, Forces, Measure, Method, relabelled
 from msproj.errors import InputError, Notes, Place
+from msproj.model.accounts import Constraint, Total
 from msproj.model.fields import Field, When
 from msproj.model.inputs import FlowField, MigrantField
 
@@ -31,6 +32,10 @@ class Adjustment(Protocol):
 
     @property
     def fields(self) -> list[Field]: ...
+
+    @property
+    def dates(self) -> list[float]:
+        """The years at which it begins or ends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,9 @@ class Model:
     radix: float = 100_000
     working_ages: tuple[float, float] = (15, 65)
     adjustments: tuple[Adjustment, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+    totals: dict[str, Total] = field(default_factory=dict)
+    groupings: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
     fits: tuple[dict[str, Any], ...] = ()  # the schedules that were fitted, one row for each parameter
 
     @property
@@ -100,7 +108,7 @@ class Model:
             name: self.migrants[name].per_step(counts, self.axes.step) for name, counts in inputs.migrants.items()
         }
         forces = replace(inputs.forces, **laid_out)
-        return self._as_one_state(forces, when) if self.static else forces
+        return self.as_one_state(forces, when) if self.static else forces
 
     def _exits(self, when: When, with_emigration: bool) -> Forces:
         by_cause = self.mortality.at(when)
@@ -175,7 +183,7 @@ class Model:
             mother_moves=self._shares("births.mother_moves", self.mother_moves, when),
         )
 
-    def _as_one_state(self, forces: Forces, when: When) -> Forces:
+    def as_one_state(self, forces: Forces, when: When) -> Forces:
         """Rates that differ by state are averaged with the prevalence as weights."""
         assert self.prevalence
         shares = self.prevalence.at(when)
@@ -246,4 +254,5 @@ class Model:
         fields = [self.mortality, *self.transitions.fields, self.prevalence, self.sample_size, self.ax]
         fields += [field for adjustment in self.adjustments for field in adjustment.fields]
         fields += [] if life_only else [self.fertility, self.emigration, *(m.counts for m in self.migrants.values())]
-        return sorted({span for field in fields if field for span in field.spans})
+        dates = {(year, year) for adjustment in self.adjustments for year in adjustment.dates}
+        return sorted({span for field in fields if field for span in field.spans} | dates)

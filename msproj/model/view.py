@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from msproj.arrays import Array, sum_by
+from msproj.arrays import Array, quotient, sum_by
 from msproj.axes import ALL, States
 from msproj.demography.flows import Pairs
 
@@ -36,6 +36,13 @@ class View:
             if self.states.size == 1
             else sum_by(values, self.members, self.states.size)
         )
+
+    def mean(self, rates: Array, people: Array) -> Array:
+        """Each group's rate: its members' rates weighted by their people, or equally where it has none."""
+        if self.is_whole:
+            return rates
+        sizes = np.bincount(self.members)[self.members]
+        return self.add(rates * quotient(people, self.add(people)[..., self.members], 1 / sizes))
 
     def add_rows(self, matrices: Array) -> Array:
         return np.swapaxes(self.add(np.swapaxes(matrices, -1, -2)), -1, -2)

@@ -20,12 +20,15 @@ from msproj.model.fields import Constant, Field, When
 from msproj.model.inputs import FlowField, MigrantField
 from msproj.model.model import Model
 from msproj.readers.files import Files
+from msproj.resolve.assumptions import with_assumptions
 from msproj.resolve.moves import Moves, require_model_grid
+from msproj.resolve.old_ages import Extension
 from msproj.resolve.quantities import At, Builder, descendants, located
+from msproj.resolve.schedules import schedule_part
 from msproj.resolve.space import Role
 from msproj.scenario.loading import Written
 
-CURVES: dict[str, Any] = {}
+CURVES: dict[str, Any] = {"schedule": schedule_part}
 
 
 def make_axes(written: Written) -> Axes:
@@ -95,11 +98,10 @@ class _Assembly:
             self.builder.notes,
             radix=spec.lifetable.radix,
             working_ages=spec.indicators.working_ages,
-            fits=tuple(self.builder.fits),
             **self.inputs,
         )
         self._check_combinations(model)
-        return model
+        return with_assumptions(self.builder, model)
 
     def _parts(self, *path: str) -> list[At]:
         quantity: Any = self.spec
@@ -179,7 +181,16 @@ class _Assembly:
             require_model_grid(builder, parts, space, measure.age_at)
         elif not measure.by_cohort:
             groups = space.ages
-        field = builder.finished(builder.whole(parts, space), space, groups, measure.age_at, builder.place(parts[0]))
+        extension, needed = None, None
+        if self.spec.old_ages:
+            if measure.probability or measure.by_cohort or not self.axes.aged:
+                raise self.written.error("old_ages needs death rates by age at the event. Remove it.", "old_ages")
+            extension = Extension(builder, self.spec.old_ages, parts, space)
+            needed = space.along("age", extension.needed)
+        built = builder.whole(parts, space, needed)
+        field = builder.finished(built, space, groups, measure.age_at, builder.place(parts[0]))
+        if extension:
+            field, groups = builder.combined(extension, field), extension.ages
         self.inputs |= {"mortality": field, "mortality_ages": groups[groups >= 0], "causes": space.causes}
 
     def _transitions(self) -> None:

@@ -161,6 +161,30 @@ def _stable(run: Mapping[str, Any], tables: Tables) -> Rows:
     return rows
 
 
+def _comparison(run: Mapping[str, Any], tables: Tables) -> Rows:
+    def last_total(table: pl.DataFrame, indicator: str) -> pl.DataFrame:
+        table = table.filter(pl.col("indicator") == indicator, *(pl.col(name) == ALL for name in run["states"]))
+        return table.filter(pl.col("year") == pl.col("year").max(), pl.col("sex") == pl.col("sex").first())
+
+    indicator = run["options"]["indicator"] or "population"
+    totals = last_total(tables["differences"], indicator)
+    if totals.is_empty():
+        return [["Table", "Rows"], *([name, f"{len(table):,}"] for name, table in tables.items())]
+    sex = "" if totals["sex"][0] == ALL else f", {totals['sex'][0]},"
+    rows = [
+        ["", f"{indicator}{sex} in {totals['year'][0]:g}", "difference"],
+        [run["options"]["scenarios"][0], number(totals["baseline"][0]), ""],
+    ]
+    rows += [
+        [name, number(value), number(change)]
+        for name, value, change in totals.select("scenario", "value", "difference").iter_rows()
+    ]
+    if "decomposition" in tables:
+        parts = last_total(tables["decomposition"], indicator).select("factor", "contribution")
+        rows += [[f"  from {factor.replace('_', ' ')}", "", number(part)] for factor, part in parts.iter_rows()]
+    return rows
+
+
 def listing(name: str, most: int = 24) -> Callable[[Mapping[str, Any], Tables], Rows]:
     def rows(run: Mapping[str, Any], tables: Tables) -> Rows:
         table = tables[name]
@@ -174,6 +198,7 @@ def listing(name: str, most: int = 24) -> Callable[[Mapping[str, Any], Tables], 
 
 
 _BY_TABLE: dict[str, Callable[[Mapping[str, Any], Tables], Rows]] = {
+    "differences": _comparison,
     "indicators": _projection,
     "lifetable": _life_table,
     "stable": _stable,

@@ -11,6 +11,8 @@ _POINTS = ("by_age", "by_year")
 
 def merged(base: Node, change: Node, key: str = "") -> Node:
     """Mappings change key by key. Anything else is replaced, and an empty value removes its key."""
+    if key == "changes" and isinstance(base.value, list) and isinstance(change.value, list):
+        return Node(base.value + change.value, change.place)  # a change comes on top of the baseline's own
     if not isinstance(change.value, dict):
         return change
     sources = change.value.keys() & set(SOURCES)

@@ -107,7 +107,7 @@ def gather(given: Any, keys: Any, under: str) -> Any:
 
 
 def _as_parts(given: Any) -> Any:
-    if given is None or given == []:
+    if given is None or (isinstance(given, list) and not given):
         raise ValueError("this is empty. Give a number, a file, or a part such as {by_age: {0: 0.01}}")
     return [as_part(part) for part in _as_list(given)]
 

@@ -20,6 +20,7 @@ from pydantic import (
 from msproj import limits
 from msproj.axes import ABROAD, ALL, DEAD
 from msproj.errors import suggestion
+from msproj.scenario.assumptions import Change, Constraint, Improvement, Targets, Total, shorthand_for
 from msproj.scenario.quantity import AXES, SOURCES, Labels, Number, Part, Positive, Quantity, Section
 
 AxRule = Literal["half", "un", "andreev-kingkade"]
@@ -161,6 +162,10 @@ class OldAges(Section):
     to: Age = Field(default=120, description="The age at which the extended rates close.")
 
 
+def _named_curve(given: Any) -> Any:
+    return {} if given == "kannisto" else given
+
+
 class Indicators(Section):
     """Settings for indicators.csv."""
 
@@ -180,7 +185,7 @@ def _rule_or_quantity(given: Any, info: ValidationInfo) -> Any:
 
 
 def _dumped(ax: Any) -> Any:
-    return ax if isinstance(ax, str) else [part.model_dump(by_alias=True, exclude_defaults=True) for part in ax]
+    return ax if isinstance(ax, str) else [part.model_dump(by_alias=True, exclude_unset=True) for part in ax]
 
 
 class Spec(Section):
@@ -207,7 +212,9 @@ class Spec(Section):
     open_group: Literal["constant", "pooled"] = Field(
         default="constant", description="How the last age group is projected."
     )
-    old_ages: OldAges | None = Field(default=None, description="Extend death rates to the oldest ages.")
+    old_ages: Annotated[
+        OldAges | None, BeforeValidator(_named_curve, json_schema_input_type=OldAges | Literal["kannisto"])
+    ] = Field(default=None, description="Extend death rates to the oldest ages.")
     rates: Exits = Field(default_factory=Exits, description="Events per person-year.")
     probabilities: Exits = Field(default_factory=Exits, description="Probabilities over one age interval or step.")
     max_miss: Annotated[Number, Field(ge=0, le=1)] = Field(
@@ -229,6 +236,17 @@ class Spec(Section):
     sample_size: Quantity | None = Field(default=None, description="The survey's respondents by sex and age.")
     lifetable: LifeTableSettings = Field(default_factory=LifeTableSettings, description="The life table's cohort.")
     indicators: Indicators = Field(default_factory=Indicators, description="Settings for the indicators.")
+
+    targets: Targets = Field(default_factory=Targets, description="Summary measures that the rates are scaled to meet.")
+    mortality_improvement: Annotated[Improvement, shorthand_for("rate")] | None = Field(
+        default=None, description="The share by which death rates fall each year."
+    )
+    changes: list[Change] = Field(default=[], description="Multiply or replace part of an input from a given year.")
+    constraints: list[Constraint] = Field(default=[], description="Conditions on the events of each step.")
+    totals: dict[str, Annotated[Total, shorthand_for("weight")]] = Field(
+        default={}, description="Named, weighted sums of the population or of events."
+    )
+    groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
 
     @field_validator("states")
     @classmethod

@@ -1,0 +1,274 @@
+"""Consistency, as in LIPRO: the least change to a step's events that meets linear constraints.
+
+With counts n, constraints A n* = c and W = diag(n), the answer is n* = n + W A' (A W A')^-1 (c - A n).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from msproj.arrays import Array, joined, quotient
+from msproj.axes import Axes
+from msproj.demography.events import EventSet
+from msproj.demography.flows import Flows
+from msproj.demography.ledger import Ledger
+from msproj.demography.passage import Passage, Spell
+from msproj.errors import SolutionError, listed
+
+Sparse = Any
+KINDS = ("moves", "deaths", "births", "immigration", "emigration", "net_migration")
+_MET = 1e-9
+_ROUNDS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """Sums of events, one for each row. `rows` (sex, age, state) gives the row that each cell counts in."""
+
+    terms: tuple[tuple[EventSet, float, bool], ...]  # the events, how many times each counts, and if they are dominant
+    rows: Array
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """Each side must equal the next; or, where there is one side, its value."""
+
+    name: str
+    sides: tuple[Sum, ...]
+    adjust: tuple[str, ...] = KINDS
+
+    @property
+    def events(self) -> list[EventSet]:
+        return [events for side in self.sides for events, _, _ in side.terms]
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """The counts of one kind in one spell: where they are reported, and what they do to the end population."""
+
+    kind: str
+    counts: Array  # (..., sex, age, state or pair)
+    reported: Sparse
+    effect: Sparse
+
+
+def constrained(ledger: Ledger, axes: Axes, conditions: Sequence[tuple[Condition, Array | None]]) -> Ledger:
+    """The ledger with its events adjusted and its end population rebuilt from them."""
+    system = _System(ledger, axes, conditions)
+    lead = ledger.end.shape[:-3]
+    counts = joined([block.counts.reshape(*block.counts.shape[:-3], -1) for block in system.blocks], axis=-1)
+    counts, end = np.broadcast_to(counts, (*lead, counts.shape[-1])), ledger.end.reshape(*lead, -1)
+    changes = np.zeros(counts.shape)
+    for draw in np.ndindex(lead):
+        changes[draw] = system.solve(counts[draw], end[draw])
+    return system.applied(counts, changes)
+
+
+def _times(matrix: Sparse, vectors: Array) -> Array:
+    return (matrix @ vectors.reshape(-1, vectors.shape[-1]).T).T.reshape(*vectors.shape[:-1], -1)
+
+
+class _System:
+    def __init__(self, ledger: Ledger, axes: Axes, conditions: Sequence[tuple[Condition, Array | None]]) -> None:
+        self.ledger, self.axes, self.conditions = ledger, axes, conditions
+        kinds = {events.kind for condition, _ in conditions for events in condition.events}
+        for condition, _ in conditions:
+            if any(events.kind == "population" for events in condition.events):
+                kinds |= set(condition.adjust) - (set() if self._tells_states_apart(condition) else {"moves"})
+        self.blocks = [block for kind in KINDS if kind in kinds or kind == "deaths" for block in self._blocks(kind)]
+        self.effect = sparse.hstack([block.effect for block in self.blocks]).tocsr()
+        self.kinds = np.concatenate([np.full(block.effect.shape[1], block.kind) for block in self.blocks])
+        self.free = np.ones(len(self.kinds), dtype=bool)
+        self.sides = [[self._side(side) for side in condition.sides] for condition, _ in conditions]
+        self._set_adjustable()
+
+    @staticmethod
+    def _tells_states_apart(condition: Condition) -> bool:
+        """If not, moves cancel out, and a large model need not list them."""
+        return any(
+            np.ptp((side.rows + 1) * events.cells, axis=-1).any()
+            for side in condition.sides
+            for events, _, _ in side.terms
+        )
+
+    def _blocks(self, kind: str) -> list[_Block]:
+        ledger, (sexes, ages, size) = self.ledger, self.axes.shape
+        same, states = sparse.eye_array(ages), sparse.eye_array(size)
+        older = sparse.coo_array(
+            (np.ones(ages), (np.minimum(np.arange(ages) + 1, ages - 1), np.arange(ages))), (ages, ages)
+        )
+
+        def block(counts: Array, reported_at: Sparse, ends_at: Sparse, change: Sparse) -> _Block:
+            def each_sex(by_age: Sparse, by_state: Sparse) -> Sparse:
+                return sparse.kron(sparse.kron(sparse.eye_array(sexes), by_age), by_state, format="csr")
+
+            counts = np.broadcast_to(counts, (*counts.shape[:-3], sexes, ends_at.shape[1], change.shape[1]))
+            return _Block(
+                kind, counts, each_sex(reported_at, sparse.eye_array(change.shape[1])), each_sex(ends_at, change)
+            )
+
+        if kind == "births":
+            first = sparse.eye_array(ages, 1)
+            return [block(ledger.newborn[..., None, :], first, first, states)]
+        if kind in ("immigration", "net_migration"):
+            return [block(getattr(ledger, kind), same, same, states)]
+        places = [((same + older) / 2 if ledger.by_cohort else same, older), (same, same)]
+        if kind != "moves":
+            counts = [spell.passage.deaths if kind == "deaths" else spell.emigrants for spell in ledger.spells]
+            return [block(one, *place, -states) for one, place in zip(counts, places)]
+        pairs, columns = ledger.pairs, states.tocsc()
+        change = columns[:, pairs.destination] - columns[:, pairs.origin]
+        movers = [(spell.transitions, spell.passage.exposure, place) for spell, place in zip(ledger.spells, places)]
+        movers.append((*ledger.jumps, (same, same)))
+        return [
+            block(ledger.on_pairs(flows, flows.counts(people)), *place, change)
+            for flows, people, place in movers
+            if flows
+        ]
+
+    def _side(self, side: Sum) -> tuple[Sparse, Sparse]:
+        """A side's rows, as they act on the counts and on the end population."""
+        shape, count = self.axes.shape, len(side.labels)
+        on_counts, on_end = sparse.csr_array((count, len(self.kinds))), sparse.csr_array((count, math.prod(shape)))
+        for events, times, dominant in side.terms:
+            rows = np.broadcast_to(np.where(events.cells, side.rows, -1), shape)
+            if events.kind == "moves":
+                pairs = self.ledger.pairs
+                rows = np.where(events.on_pairs(pairs), rows[..., pairs.origin], -1)
+            cells = np.flatnonzero(rows >= 0)
+            adding = sparse.csr_array((np.full(len(cells), times), (rows.ravel()[cells], cells)), (count, rows.size))
+            if events.kind == "population":
+                on_end, touched = on_end + adding, adding @ self.effect
+            else:
+                parts = [
+                    adding @ b.reported if b.kind == events.kind else sparse.csr_array((count, b.effect.shape[1]))
+                    for b in self.blocks
+                ]
+                touched = sparse.hstack(parts)
+                on_counts = on_counts + touched
+            if dominant:
+                self.free &= abs(touched).sum(axis=0) == 0
+        return on_counts, on_end
+
+    def _set_adjustable(self) -> None:
+        """Events that a constraint names may always change. Others may only if `adjust` allows their kind."""
+        allowed = np.zeros_like(self.free)
+        for (condition, _), sides in zip(self.conditions, self.sides):
+            for on_counts, on_end in sides:
+                allowed |= abs(on_counts).sum(axis=0) > 0
+                allowed |= np.isin(self.kinds, condition.adjust) & (on_end.nnz > 0)
+        self.free &= allowed
+
+    def _equations(self, counts: Array, end: Array) -> tuple[Sparse, Array, Array, list[str]]:
+        """Rows that act on the changes; what they must come to; the size of their terms; and their names."""
+        matrices, gaps, sizes, names = [], [], [], []
+        for (condition, value), sides in zip(self.conditions, self.sides):
+            now = [on_counts @ counts + on_end @ end for on_counts, on_end in sides]
+            acting = [on_counts + on_end @ self.effect for on_counts, on_end in sides]
+            wanted = zip(acting[1:], now[1:]) if value is None else [(0 * acting[0], value)]
+            for other, level in wanted:
+                matrices.append(acting[0] - other)
+                gaps.append(level - now[0])
+                sizes.append(np.abs(level) + np.abs(now[0]))
+                names += [
+                    condition.name if value is None else f"{condition.name} ({label})"
+                    for label in condition.sides[0].labels
+                ]
+        return sparse.vstack(matrices).tocsr(), np.concatenate(gaps), np.concatenate(sizes), names
+
+    def solve(self, counts: Array, end: Array) -> Array:
+        """A count or a cell that would go below zero is held at zero, and the rest is solved again."""
+        matrix, gaps, sizes, names = self._equations(counts, end)
+        weights, emptied = np.abs(counts) * self.free, np.zeros(len(end), dtype=bool)
+        held = np.zeros_like(counts)
+        for _ in range(_ROUNDS):
+            rows = sparse.vstack([matrix, self.effect[emptied]]).tocsr()
+            wanted = np.concatenate([gaps, -end[emptied]])
+            change = held + _least_change(rows, weights, wanted - rows @ held)
+            unmet = np.abs(rows @ change - wanted) > _MET * np.maximum(np.concatenate([sizes, end[emptied]]), 1)
+            if unmet.any():
+                raise self._conflict(names, unmet, emptied, bool(held.any()))
+            negative = (counts + change < np.minimum(counts, 0) - _MET * weights) & (self.kinds != "net_migration")
+            below = (end + self.effect @ change < -_MET * np.maximum(end, 1e-3)) & ~emptied
+            if not negative.any() and not below.any():
+                return change
+            held[negative], weights[negative] = -counts[negative], 0
+            emptied |= below & (not negative.any())
+        raise SolutionError(f"the constraints did not settle: {listed(dict.fromkeys(names))}.")
+
+    def _conflict(self, names: list[str], unmet: Array, emptied: Array, exhausted: bool) -> SolutionError:
+        failing = list(dict.fromkeys(name for name, fails in zip(names, unmet) if fails)) or list(dict.fromkeys(names))
+        if emptied.any():
+            cells = (self.axes.cell(*cell) for cell in np.argwhere(emptied.reshape(self.axes.shape)))
+            why = f"it would take more people than there are from {listed(cells, 3, '; ')}"
+        elif exhausted:
+            why = "it would take fewer than no events"
+        else:
+            why = (
+                "they conflict, or leave no event free to change (an event that never happens, or is "
+                "dominant, stays as it is)"
+            )
+        return SolutionError(
+            f"these constraints cannot be met: {listed(failing, 6, '; ')}. {why.capitalize()}. Relax or remove one."
+        )
+
+    def applied(self, counts: Array, changes: Array) -> Ledger:
+        ledger, lead = self.ledger, changes.shape[:-1]
+        sexes, ages, size = self.axes.shape
+        by_kind: dict[str, Any] = dict.fromkeys(KINDS, np.zeros(self.axes.shape))
+        by_kind["moves"] = np.zeros((sexes, ages, len(ledger.pairs)))
+        bounds = np.cumsum([block.effect.shape[1] for block in self.blocks])[:-1]
+        for block, change in zip(self.blocks, np.split(changes, bounds, axis=-1)):
+            by_kind[block.kind] = by_kind[block.kind] + _times(block.reported, change).reshape(*lead, sexes, ages, -1)
+        before = ledger.end.reshape(*lead, -1)
+        end = np.maximum(before + _times(self.effect, changes), 0)
+
+        record = []
+        for (condition, _), sides in zip(self.conditions, self.sides):
+            for side, (on_counts, on_end) in zip(condition.sides, sides):
+                old = _times(on_counts, counts) + _times(on_end, before)
+                new = _times(on_counts, counts + changes) + _times(on_end, end)
+                record += [
+                    (condition.name, label, old[..., row], new[..., row]) for row, label in enumerate(side.labels)
+                ]
+        for kind in (kind for kind in KINDS if by_kind[kind].any()):
+            old, change = (values[..., self.kinds == kind].sum(axis=-1) for values in (counts, changes))
+            record.append(("all", kind, old, old + change))
+
+        newborn = ledger.newborn + by_kind["births"][..., 0, :]
+        more_births = quotient(newborn.sum(axis=(-2, -1)), ledger.newborn.sum(axis=(-2, -1)), 1)
+        once = np.ones(self.axes.shape)
+        return replace(
+            ledger,
+            end=end.reshape(*lead, sexes, ages, size),
+            newborn=newborn,
+            births=ledger.births * more_births[..., None, None, None],
+            immigration=ledger.immigration + by_kind["immigration"],
+            net_migration=ledger.net_migration + by_kind["net_migration"],
+            corrections=(
+                Spell(
+                    Passage(once, once, by_kind["deaths"]),
+                    Flows.of(ledger.pairs, by_kind["moves"]),
+                    by_kind["emigration"],
+                ),
+            ),
+            adjustments=record,
+        )
+
+
+def _least_change(rows: Sparse, weights: Array, gaps: Array) -> Array:
+    """Least squares copes with redundant constraints, and leaves conflicting ones visibly unmet."""
+    weighted = rows @ sparse.diags_array(weights)
+    normal = weighted @ rows.T
+    scale = quotient(1, np.sqrt(normal.diagonal()), 0)
+    if normal.count_nonzero() == np.count_nonzero(scale):
+        return weighted.T @ (scale**2 * gaps)
+    multipliers = np.linalg.lstsq(normal.toarray() * scale * scale[:, None], scale * gaps, rcond=1e-12)[0]
+    return weighted.T @ (scale * multipliers)

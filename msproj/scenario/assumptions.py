@@ -1,0 +1,110 @@
+"""The schema of assumptions as planners state them: targets, changes, constraints and totals."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from msproj.scenario.quantity import Labels, Number, Quantity, Section, Selection
+
+Input = Literal["mortality", "transitions", "emigration", "fertility", "immigration", "net_migration"]
+Event = Literal["moves", "deaths", "births", "immigration", "emigration", "net_migration"]
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
+def shorthand_for(key: str) -> BeforeValidator:
+    """Lets a section be written as just its one required quantity."""
+
+    def expand(given: Any) -> Any:
+        return given if isinstance(given, dict) and key in given else {key: given}
+
+    return BeforeValidator(expand, json_schema_input_type=Any)
+
+
+class Targets(Section):
+    """Summary measures to be met by scaling the age patterns. Each may differ by year, sex and state."""
+
+    tfr: Quantity | None = Field(default=None, description="Total fertility.")
+    mean_age_at_childbearing: Quantity | None = Field(default=None, description="Met by tilting the age pattern.")
+    life_expectancy: Quantity | None = Field(default=None, description="At the first age, for each sex.")
+    immigration: Quantity | None = Field(default=None, description="Persons per year, all ages together.")
+    net_migration: Quantity | None = Field(default=None, description="Persons per year, all ages together.")
+    emigration: Quantity | None = Field(default=None, description="Persons per year, all ages together.")
+
+
+class Improvement(Section):
+    """A yearly fall in death rates."""
+
+    rate: Quantity = Field(description="The share by which death rates fall each year, such as 0.015.")
+    base_year: Number | None = Field(default=None, description="The year of the given rates (default: horizon.start).")
+
+
+class Change(Selection):
+    """Multiplies or replaces part of one input."""
+
+    input: Input = Field(description="The input to change.")
+    cause: Labels | None = Field(default=None, description="In mortality, only these causes.")
+    from_year: Number | None = Field(default=None, description="The first year of the change.")
+    until_year: Number | None = Field(default=None, description="The first year without it.")
+    multiply: Quantity | None = Field(default=None, description="A factor for the selected cells.")
+    replace: Quantity | None = Field(default=None, description="New numbers for the selected cells.")
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Change:
+        if (self.multiply is None) == (self.replace is None):
+            raise ValueError("a change needs either multiply or replace")
+        if self.from_year is not None and self.until_year is not None and self.until_year <= self.from_year:
+            raise ValueError("until_year must come after from_year")
+        return self
+
+
+class Events(Selection):
+    """Some of a step's events, or the population at its end."""
+
+    event: Event | Literal["population"] | None = Field(
+        default=None, description="What is counted. With from and to it is moves, or deaths if to is dead."
+    )
+
+
+class Term(Events):
+    """Events on one side of a constraint."""
+
+    times: Number = Field(default=1, description="Count each event this many times, as two partners make a couple.")
+    dominant: bool = Field(default=False, description="Leave these events as they are, and adjust the others.")
+
+
+Side = Annotated[list[Term], BeforeValidator(_listed, json_schema_input_type=Term | list[Term]), Field(min_length=1)]
+
+
+class Constraint(Section):
+    """A condition that each step's events are adjusted to meet."""
+
+    name: str | None = Field(default=None, description="Used in messages and in adjustments.csv.")
+    equal: list[Side] | None = Field(
+        default=None, min_length=2, description="Sides that must be equal; a list adds up."
+    )
+    total: Side | None = Field(default=None, description="Events, or the population, that must add up to value.")
+    value: Quantity | None = Field(
+        default=None, description="Events per year, or people; by sex, age or state if it says so."
+    )
+    adjust: Annotated[list[Event], BeforeValidator(_listed)] | None = Field(
+        default=None, description="The kinds of event that may change to meet a population (default: all)."
+    )
+    from_year: Number | None = Field(default=None, description="The first step that it applies to.")
+    until_year: Number | None = Field(default=None, description="The first step that it no longer applies to.")
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Constraint:
+        if (self.equal is None) == (self.total is None) or (self.total is None) != (self.value is None):
+            raise ValueError("a constraint needs either equal, or total and value")
+        return self
+
+
+class Total(Events):
+    """A weighted sum of the population, or of events."""
+
+    weight: Quantity = Field(description="The weight of each person or event, such as a headship rate or a cost.")
