@@ -91,7 +91,7 @@ class AgelessStep:
             spells=(Spell(passage, self.exits.transitions, self.exits.emigration),),
             by_cohort=False,
             births=births,
-            newborn=forces.children(births)[..., 0, :],
+            newborn=(forces.children(births) + nobody)[..., 0, :],
             jumps=(Flows(start.shape[-1]), nobody),
             immigration=merge_open(forces.immigration.total) if forces.immigration else nobody,
             net_migration=shortfall + (merge_open(forces.net_migration.total) if forces.net_migration else nobody),

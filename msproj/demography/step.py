@@ -23,6 +23,7 @@ LEAVERS, ENTRANTS = slice(1, None), slice(None, -1)
 FIRST, LAST = slice(None, 1), slice(-1, None)
 _ROUND_OFF = 1e-12  # relative to the cohort
 _ROUNDS = 500
+_CAP_ROUNDS = 5000
 
 
 class Overdraft(InputError):
@@ -72,7 +73,7 @@ class Step:
     def advance(self, start: Array) -> Ledger:
         forces = self.forces
         arrivals = self._arrivals(start)
-        present, shortfall = self._not_overdrawn(start + arrivals.start[..., LEAVERS, :], "start")
+        present, shortfall = self._not_overdrawn(start + arrivals.start[..., LEAVERS, :], "at the start of")
         first, second, jumpers, short = self._survive(present, arrivals)
         shortfall = with_ages(shifted(shortfall), LAST, shortfall[..., LAST, :], add=True) + short
 
@@ -118,10 +119,11 @@ class Step:
         carried[..., -1, :] += first.end[..., -1, :]
 
         during = arrivals.during
+        oldest_short: Array | float = 0.0
         if self.forces.any_by_cohort and during[..., -1, :].any():
-            late = self.before.at_ages(LAST).enter(during[..., LAST, :])
-            first = first.map(lambda whole, part: with_ages(whole, LAST, part, add=True), late)
-            carried = with_ages(carried, LAST, late.end, add=True)
+            stayed = first.end[..., LAST, :]
+            first, oldest_short = self._with_oldest_migrants(first, during[..., LAST, :])
+            carried = with_ages(carried, LAST, first.end[..., LAST, :] - stayed, add=True)
             during = with_ages(during, LAST, np.zeros((1, 1)))
         entrants = entrants + merge_open(during)
 
@@ -130,7 +132,16 @@ class Step:
             return replace(passage, end=passage.end + carried)
 
         second, shortfall = self._capped(second_part, np.abs(entrants) + carried)
-        return first, second, jumpers, shortfall
+        return first, second, jumpers, shortfall + oldest_short
+
+    def _with_oldest_migrants(self, first: Passage, migrants: Array) -> tuple[Passage, Array]:
+        """Migrants of the cohort that was already in the open group live by that cohort's rates."""
+        arriving = with_ages(np.zeros_like(first.end), LAST, migrants)
+
+        def passage_with(added: Array | float) -> Passage:
+            return first.map(np.add, self.before.enter(arriving + added))
+
+        return self._capped(passage_with, np.abs(first.end) + np.abs(arriving))
 
     def _first_part(self, present: Array) -> Passage:
         if self.forces.method.pooled:
@@ -190,21 +201,36 @@ class Step:
         feeds_back = fertility is not None and bool(fertility[..., 0, :].any())
         late_by_age = merge_open(late)
         births, newborn = np.zeros_like(start[..., :1, :, :]), np.zeros_like(start[..., FIRST, :])
-        renewed = second
+        renewed, handed_back = second, np.zeros_like(second.end)
         for _ in range(_ROUNDS):
             previous = births
             if fertility is not None:
                 end = renewed.end + late_by_age
                 births = self._births(fertility, start, first, renewed, end if self.signed else np.maximum(end, 0))
                 newborn = forces.children(births).sum(axis=-2, keepdims=True)
-            infants = self.cradle(newborn + early)
+            infants, too_early = self._infants(newborn, early)
             renewed = second.map(lambda whole, part: with_ages(whole, FIRST, part, add=True), infants)
-            if not feeds_back or np.allclose(births, previous, rtol=1e-15, atol=0):
+            if forces.method.cap_overdraft:
+                renewed, handed_back = self._first_group_capped(renewed, np.abs(second.end) + np.abs(infants.end))
+            if not feeds_back or np.allclose(births, previous, rtol=1e-14, atol=0):
                 break
         else:
             raise SolutionError("the first age group bears too many children within one step. Use narrower age groups.")
-        end, shortfall = self._not_overdrawn(renewed.end + late_by_age, "end")
-        return births, newborn[..., 0, :], renewed, end, shortfall
+        self._not_overdrawn(renewed.end[..., FIRST, :], "during")
+        end, shortfall = self._not_overdrawn(renewed.end + late_by_age, "at the end of")
+        return births, newborn[..., 0, :], renewed, end, with_ages(shortfall + handed_back, FIRST, too_early, add=True)
+
+    def _infants(self, newborn: Array, early: Array) -> tuple[Passage, Array]:
+        """Migrants of the newborns' cohort cannot be there at the start of the step, so they join the births."""
+        shortfall = np.zeros_like(newborn + early)
+        if self.forces.method.cap_overdraft:
+            shortfall = self._not_overdrawn(newborn + early, "during")[1]
+        return self.cradle(newborn + early + shortfall), shortfall
+
+    def _first_group_capped(self, passage: Passage, scale: Array) -> tuple[Passage, Array]:
+        if self.signed:
+            return passage, np.zeros_like(passage.end)
+        return capped(self.forces, passage, lambda added: passage.map(np.add, self.after.enter(added)), scale)
 
     def cradle(self, newborn: Array) -> Passage:
         """Newborns are entrants to the first group, but a probability for their cohort applies whole."""
@@ -227,7 +253,7 @@ class Step:
     def _not_overdrawn(self, people: Array, moment: str) -> tuple[Array, Array]:
         if self.signed:
             return people, np.zeros_like(people)
-        shortfall = overdrawn(self.forces, people, np.abs(people), f"at the {moment} of the step")
+        shortfall = overdrawn(self.forces, people, np.abs(people), f"{moment} the step")
         return np.maximum(people, 0), shortfall
 
     def _capped(self, passage_with: Callable[[Array | float], Passage], scale: Array) -> tuple[Passage, Array]:
@@ -256,12 +282,22 @@ def overdrawn(forces: Forces, people: Array, scale: Array, moment: str) -> Array
 def capped(
     forces: Forces, passage: Passage, passage_with: Callable[[Array], Passage], scale: Array
 ) -> tuple[Passage, Array]:
-    """Hand back net emigrants during the step, until no cell ends below zero."""
+    """Hand back net emigrants during the step: just so many that each overdrawn cell ends at zero.
+
+    Those handed back to one state also refill the states that it feeds, so a round may take back what the last gave.
+    """
     shortfall = np.zeros_like(passage.end)
-    for _ in range(_ROUNDS):
-        missing = overdrawn(forces, passage.end, scale, "during the step")
-        if not missing.any():
-            return passage, shortfall
-        shortfall = shortfall + missing
+    if not overdrawn(forces, passage.end, scale, "during the step").any():
+        return passage, shortfall
+    judged = np.isfinite(scale)
+    size = np.maximum(np.where(judged, scale, 0).sum(axis=-1, keepdims=True), 1)
+    stride, before = 1.0, np.inf
+    for _ in range(_CAP_ROUNDS):
+        error = np.abs(np.minimum(shortfall, passage.end) * judged / size).max()
+        if error < _ROUND_OFF / 100:
+            return passage, np.where(shortfall > _ROUND_OFF * size, shortfall, 0)
+        if error > 1.5 * before:  # with births in the matrix, one person handed back can leave more than two
+            stride /= 2
+        shortfall, before = np.maximum(shortfall - stride * passage.end * judged, 0), min(error, 1.5 * before)
         passage = passage_with(shortfall)
     raise SolutionError("net_migration could not be capped at these rates. Give emigration as a rate instead.")
