@@ -49,9 +49,10 @@ class Cohort:
         return moment(self.model, self.request.year if born is None else born + self.model.axes.ages[0], self.notes)
 
     def _when_aged(self, ages: Array) -> list[When]:
-        """The time at which the cohort passes through each age group."""
+        """The time at which the cohort passes through each age group, and then the step after the last."""
         assert self.request.born is not None
-        widths = np.append(np.diff(ages), self.model.axes.step)
+        step = self.model.axes.step
+        ages, widths = np.append(ages, ages[-1] + step), np.append(np.diff(ages), [step, step])
         return [
             replace(self.when, year=self.request.born + age, step=max(width, 1)) for age, width in zip(ages, widths)
         ]
@@ -60,7 +61,7 @@ class Cohort:
         if self.request.born is None:
             return field.at(self.when)
         return np.stack(
-            [field.at(when)[:, age] for age, when in enumerate(self._when_aged(self.model.axes.bounds))], axis=1
+            [field.at(when)[:, age] for age, when in enumerate(self._when_aged(self.model.axes.bounds)[:-1])], axis=1
         )
 
     @cached_property
@@ -73,17 +74,18 @@ class Cohort:
         model = self.model
         if not model.axes.aged:
             raise model.error("scenario", "a cohort table follows people as they age, so the model needs ages.")
-        pieces = [model.forces(when, life_only=True) for when in self._when_aged(model.mortality_ages)]
-        groups = (
-            pieces
-            if len(pieces) == len(model.axes.ages)
-            else [model.forces(when, True) for when in self._when_aged(model.axes.bounds)]
-        )
+        by_cohort = any(measure.by_cohort for measure in model.measures.values())
+
+        def passing(ages: Array) -> list[Forces]:
+            return [model.forces(when, life_only=True) for when in self._when_aged(ages)[: len(ages) + by_cohort]]
+
+        pieces = passing(model.mortality_ages)
+        groups = pieces if len(model.mortality_ages) == len(model.axes.ages) else passing(model.axes.bounds)
         first = groups[0]
 
         def diagonal(name: str, arrays: list[Array]) -> Array:
-            # By cohort, the entry for a step is the one of people who are that age at its start; newborns come first.
-            arrays = [arrays[0], *arrays] if first.measure(name).by_cohort else arrays
+            # Data by cohort have one more entry: the step of birth, and then one from each age group.
+            arrays = arrays[:-1] if by_cohort and not first.measure(name).by_cohort else arrays
             return joined([at_ages(array, [age]) for age, array in enumerate(arrays)], axis=-2)
 
         def flows(name: str, every: list[Flows]) -> Flows:

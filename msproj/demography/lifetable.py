@@ -96,7 +96,7 @@ def from_settled(forces: Forces, notes: Notes) -> LifeTable:
     old = Exits.of(forces, LEAVERS)
     oldest = old.at_ages(LAST)
     require_way_out(oldest, (oldest.mortality + oldest.emigration)[..., -1, :], oldest.other_exits()[..., -1, :, :])
-    before = matrices(old, notes, exact_open=True)
+    before = matrices(old, notes, exact_open=not forces.any_by_cohort)
     build = _by_cohort if forces.any_by_cohort else _by_age
     table = build(forces, old, before, notes)
     return _with_moves_at_age(table, forces.moves_at_age) if forces.moves_at_age else table
@@ -115,11 +115,28 @@ def _by_age(forces: Forces, exits: Exits, built: Matrices, notes: Notes) -> Life
     whole.end[..., -1, :, :] = 0
     movers: tuple[Movers, ...] = ()
     if exits.transitions:
-        late = built.staying.exposure - built.entering.exposure
-        late = _with_open(late, (late[..., LAST, :, :] + last.staying.exposure @ again @ visits) @ visits)
-        movers = (Movers(exits.transitions, whole.exposure, widths * late),)
+        timed = widths * (built.staying.exposure - built.entering.exposure)
+        movers = (Movers(exits.transitions, whole.exposure, _with_open(timed, _timed_open(exits, notes))),)
     years = widths * _with_open(built.entering.end, last.entering.end @ visits)
     return LifeTable(forces, whole.end, years, whole.deaths, movers, again)
+
+
+def _timed_open(exits: Exits, notes: Notes) -> Array:
+    """The open group's exposure, weighted by the years since it began. Finer death rates keep their own ages."""
+    oldest = exits.at_ages(LAST)
+    count = len(oldest.widths)
+    pieces = matrices(replace(oldest, groups=oldest.groups.repeat(count), owners=np.arange(count)), notes, True)
+    lived, survival = pieces.staying.exposure, pieces.staying.end
+    timed = oldest.widths[:, None, None] * (lived - pieces.entering.exposure)
+    again = survival[..., LAST, :, :]
+    visits = np.linalg.inv(np.eye(again.shape[-1]) - again)  # the last piece repeats its interval without end
+    exposure = lived[..., LAST, :, :] @ visits
+    total = (timed[..., LAST, :, :] + oldest.widths[-1] * exposure @ again) @ visits
+    for piece in reversed(range(count - 1)):
+        own = (..., slice(piece, piece + 1), slice(None), slice(None))
+        total = timed[own] + (total + oldest.widths[piece] * exposure) @ survival[own]
+        exposure = lived[own] + exposure @ survival[own]
+    return total
 
 
 def _by_cohort(forces: Forces, old: Exits, before: Matrices, notes: Notes) -> LifeTable:
@@ -129,7 +146,7 @@ def _by_cohort(forces: Forces, old: Exits, before: Matrices, notes: Notes) -> Li
         "lx is the survivors half-way through each cohort's step, and the other columns follow from those two"
     )
     new = Exits.of(forces, ENTRANTS)
-    after = matrices(new, notes, exact_open=True)
+    after = matrices(new, notes)
     entering, leaving = _halved(before, after) if forces.from_probabilities else (after.entering, before.leaving)
     step, again = forces.axes.step, before.staying.end[..., LAST, :, :]
     visits = np.linalg.inv(np.eye(again.shape[-1]) - again)

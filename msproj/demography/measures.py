@@ -30,14 +30,11 @@ def first_entries(table: LifeTable, members: Array, ignoring_death: bool = False
         transitions=forces.transitions.weighted(outside),
         moves_at_age=forces.moves_at_age.weighted(outside) if forces.moves_at_age else None,
     )
-    mortality = forces.mortality
-    if ignoring_death:
-        pieces = (
-            np.append(forces.mortality_ages, np.inf) if forces.measure("mortality").by_cohort else forces.mortality_ages
-        )
-        oldest = pieces == pieces[-1] if forces.measure("mortality").by_cohort else pieces >= forces.axes.ages[-1]
-        mortality = np.where(oldest[:, None], _ANY_MORTALITY, 0) + np.zeros_like(mortality)
-    absorbing = from_settled(with_mortality(forces, np.where(members, _ANY_MORTALITY, mortality)), Notes())
+    # Every life must still end for there to be a table. What happens after entry changes no count.
+    mortality = np.zeros_like(forces.mortality) if ignoring_death else forces.mortality
+    pieces = len(forces.mortality_ages) + forces.measure("mortality").by_cohort
+    endless = (np.arange(pieces) == pieces - 1)[:, None] & (members | ignoring_death) & (mortality == 0)
+    absorbing = from_settled(with_mortality(forces, np.where(endless, _ANY_MORTALITY, mortality)), Notes())
 
     entries = np.zeros((2, *absorbing.survival.shape[:-2], 1, len(members)))
     for movers in absorbing.movers:
@@ -54,16 +51,18 @@ def years_squared(table: LifeTable, members: Array) -> tuple[Array, Array]:
     """The mean and the mean square of the time T spent in the set, by state at the first age: (sex, from).
 
     With an extra exit at rate t from the set, the years lived in it are E[T] - t E[T^2] / 2 + ..., so the mean
-    square is a derivative of the life table itself, whatever its form.
+    square is a derivative of the life table itself. That holds in the exponential form, which is therefore used.
     """
     if table.forces.from_probabilities:
         return _years_squared_in_steps(table, members)
 
+    forces = replace(table.forces, method=replace(table.forces.method, form="exponential"))
+
     def years(rate: float) -> Array:
-        nudged = from_settled(replace(table.forces, emigration=rate * members[None, None]), Notes())
+        nudged = from_settled(replace(forces, emigration=rate * members[None, None]), Notes())
         return members @ nudged.expectancies[..., 0, :, :]
 
-    mean = members @ table.expectancies[..., 0, :, :]
+    mean = years(0)
     nudge = _NUDGE * 80 / max(float(table.expectancies[..., 0, :, :].sum(axis=-2).max()), 1e-3)
     return mean, (3 * mean - 4 * years(nudge) + years(2 * nudge)) / nudge
 
