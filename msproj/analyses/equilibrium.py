@@ -63,18 +63,14 @@ def stable_tables(model: Model, view: View, year: float | None, with_migration: 
 
 class _Closed:
     def __init__(self, model: Model, view: View, forces: Forces, base: Array | None, shares: Any, notes: Notes) -> None:
-        self.model, self.view, self.forces, self.base, self.shares, self.notes = (
-            model,
-            view,
-            forces,
-            base,
-            shares,
-            notes,
-        )
+        self.model, self.view, self.forces = model, view, forces
+        self.base, self.shares, self.notes = base, shares, notes
         self.axes = forces.axes
-        self.matrix = stable.projection_matrix(make_step(forces, notes))
+        step = make_step(forces, notes)
+        self.matrix = stable.projection_matrix(step)
         self.start = np.ones(self.axes.shape) if base is None else base
         self.found = stable.stable_population(self.matrix, self.start)
+        stable.require_kept(step, self.found.shares.reshape(self.axes.shape), self.found.ratio)
 
     def results(self) -> tuple[Tables, dict[str, Array]]:
         found, view, axes = self.found, self.view, self.model.axes

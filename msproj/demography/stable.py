@@ -10,16 +10,18 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from msproj.arrays import Array
+from msproj.arrays import Array, first_cell
 from msproj.demography.forces import Forces
 from msproj.demography.intervals import EndlessLife
 from msproj.demography.lifetable import from_settled
+from msproj.demography.step import Overdraft
 from msproj.demography.stepper import AnyStep, make_step
 from msproj.errors import Notes, SolutionError, listed
 
 Sparse = Any
 _SETTLED = 1e-14
 _SAME_GROWTH = 1e-10
+_KEPT = 1e-8
 _PLAIN_ROUNDS = 3000
 _MOST_ROUNDS = 400_000
 _DENSE_EIGENVALUES = 1500
@@ -207,4 +209,23 @@ def stationary_with_migration(step: AnyStep) -> Array:
     negative = np.argwhere(people < -1e-9 * np.abs(people).sum())
     if len(negative):
         raise SolutionError(f"{none} net emigration would empty {listed((axes.cell(*c) for c in negative), 3, '; ')}.")
-    return np.maximum(people, 0)
+    people = np.maximum(people, 0)
+    try:
+        require_kept(step, people, 1)
+    except Overdraft as error:
+        raise SolutionError(f"{none} {error.message}") from None
+    return people
+
+
+def require_kept(step: AnyStep, people: Array, ratio: float) -> None:
+    """The matrix leaves out the step's guards against negative people, so try its answer on the step itself."""
+    remedy = "Use open_group: constant." if step.forces.method.pooled else "Use narrower age groups."
+    if people.min() < -_KEPT * people.sum():
+        cell = step.axes.cell(*first_cell(people == people.min()))
+        raise SolutionError(f"the stable population would be below zero ({cell}). {remedy}")
+    gap = np.abs(step.advance(np.maximum(people, 0)).end / ratio - people).sum() / people.sum()
+    if gap > _KEPT:
+        step.notes.warn(
+            f"one step of a projection would move this population by {gap:.2g} of its size, "
+            f"because the projection keeps every cohort from going below zero. {remedy.removesuffix('.')}"
+        )
