@@ -134,7 +134,9 @@ class Spliced(Timeline):
 
     def entry(self, position: int, when: When) -> Array:
         first, last = self.spans[position]
-        year = first if when.year is None or not first <= when.year < last else when.year
+        year = first if when.year is None else max(first, when.year)
+        if year >= last:  # beyond a period, its last step is the nearest
+            year = max(first, last - when.step)
         step = min(last - year, when.step) if last > first else 1e-6
         return self.fields[position].at(replace(when, year=year, step=step, exact=False))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from msproj.arrays import Array, first_cell, quotient, sum_by
 from msproj.errors import InputError, Place
-from msproj.model.fields import When
+from msproj.model.fields import Span, When
 from msproj.resolve.space import Space
 
 
@@ -31,8 +32,26 @@ class Ratio:
     fill: str | float | None
     holds: Array
     place: Place
+    years: tuple[Sequence[Span], Sequence[Span]] = (), ()  # those that the events and the exposure have
+
+    def _compare_years(self, when: When) -> None:
+        """Each is averaged over its own rows, which gives the ratio of their sums only if both have the same."""
+        if when.year is None or not all(self.years):
+            return
+        start, end = when.year, when.year + when.step
+        events, exposure = (
+            {(first, last) for first, last in spans if first < end and (first >= start or last > start)}
+            for spans in self.years
+        )
+        if events != exposure:
+            when.notes.warn_of(
+                f"{self.space.role.name}: events and exposure do not have the same years, so each was taken "
+                "as a yearly number and averaged or interpolated on its own, for",
+                f"{when.year:g}",
+            )
 
     def __call__(self, when: When, events: Array, exposure: Array) -> Array:
+        self._compare_years(when)
         rates = quotient(events, exposure, 0)
         empty = (exposure == 0) & self.needed
         if empty.any():

@@ -451,7 +451,9 @@ class Builder:
                 f"{space.role.name}: the rate for {pooled.ages[-1]:g}+ holds for every older age; "
                 "old_ages can extend it instead"
             )
-        ratio = operations.Ratio(pooled, needed, at.part.fill, holds, self.place(at))
+        ratio = operations.Ratio(
+            pooled, needed, at.part.fill, holds, self.place(at), (top.field.spans, bottom.field.spans)
+        )
         covered = top.covered.take(holds, axis=1) if top.covered.shape[1] > 1 else top.covered
         return Built(self.combined(ratio, top.field, bottom.field), covered, top.named | bottom.named)
 
