@@ -10,6 +10,7 @@ from msproj.arrays import Array, anywhere, diagonal, first_cell, quotient, sum_b
 from msproj.demography import kernel
 from msproj.demography.flows import Flows, independent
 from msproj.demography.forces import EXITS, Forces, Measure, relabelled
+from msproj.demography.intervals import ROUND_OFF
 from msproj.errors import InputError, Notes
 
 DEAD, ABROAD, LIVING = -2, -1, slice(None, -2)
@@ -150,6 +151,7 @@ class _Solver:
         self.forces, self.notes, self.axes = forces, notes, forces.axes
         mortality = forces.mortality
         if forces.finer_mortality:
+            notes.assume("probabilities become rates against each group's mean death rate, and not its finer ones")
             mortality = _group_means(mortality, forces.mortality_ages, self.axes.bounds)
         self.stated = {
             "mortality": mortality,
@@ -198,10 +200,14 @@ class _Solver:
         return np.where(newborn, mean, survival)
 
     def _linear(self, measure: Measure, names: list[str]) -> Array:
-        """Where the linear form applies: everywhere, or only in an open group that nobody survives."""
+        """Where the linear form applies: wherever the step uses it, or only in an open group that nobody survives."""
         linear = np.full((*self.lead, len(self.axes.sexes), len(self.axes.ages) + measure.by_cohort, 1, 1), False)
         if self.forces.method.form == "linear":
-            return ~linear
+            if self.forces.measure("mortality").probability:
+                return ~linear
+            # High death rates make the linear form negative, and the step then takes the exponential one.
+            exits = -self._spans(measure)[0] * self._generator(measure)
+            return ~anywhere(kernel.linear(exits, np.zeros(exits.shape[-1]))[0] < -ROUND_OFF, (-2, -1), keepdims=True)
         if "mortality" in names and self.axes.aged:
             linear[..., -1 - measure.by_cohort :, 0, 0] = (self.stated["mortality"][..., -1:, :] >= 1).any(axis=-1)
         if linear.any():
@@ -257,7 +263,10 @@ class _Solver:
 
     def miss(self, measure: Measure, names: list[str]) -> Miss:
         implied = self._implied(self._generator(measure), measure, self._linear(measure, names))
-        return Miss(measure, self._target(implied, measure, names)[..., LIVING], implied[..., LIVING])
+        given = self._target(implied, measure, names)
+        if "transitions" not in names:  # nothing was stated about where the survivors are
+            given[..., LIVING, :] = implied[..., LIVING, :]
+        return Miss(measure, given[..., LIVING], implied[..., LIVING])
 
     def result(self) -> Forces:
         forces = self.forces

@@ -82,3 +82,23 @@ def test_five_year_census_shares_drive_a_one_year_projection():
     assert values(msproj.project(model)["population"], "population", year=5) == approx(
         np.exp(-0.1) * np.array([0.8, 0.2])
     )
+
+
+def test_an_open_group_that_nobody_survives_can_be_mixed_with_rates():
+    deaths = {"mortality": {"by_age": {0: 0.1, 10: 1}}}
+    model = {"states": ["a", "b"], "ages": [0, 5, 10], "probabilities": deaths, "rates": {"transitions": 0.05}}
+    table = msproj.lifetable(model)["lifetable"]
+    assert values(table, "qx", age=5) == approx(0.1)
+    assert values(table, "ex", age=10).sum() == approx(2.5)
+
+
+def test_shares_of_survivors_are_met_where_the_linear_form_gives_way():
+    model = {
+        "states": ["a", "b"],
+        "ages": [0, 5, 10],
+        "method": "linear",
+        "rates": {"mortality": {"by_age": {0: 0.01, 5: 0.5}}},
+        "probabilities": {"transitions": {"value": 0.05, "among": "survivors"}},
+    }
+    moved = values(msproj.lifetable(model)["probabilities"], "px", from_="a", to="b")
+    assert moved[:2] == approx(0.05 * np.array([0.975 / 1.025, np.exp(-2.5)]))
