@@ -133,7 +133,12 @@ class _Closed:
             return np.nan
         replacement = make_step(replace(self.forces, fertility=self.forces.fertility / nrr), self.notes)
         final = stable.stable_population(stable.projection_matrix(replacement), self.base)
-        return final.equivalent(self.base) / self.base.sum() if abs(final.ratio - 1) < 1e-6 else np.nan
+        if abs(final.ratio - 1) > 1e-6:
+            self.notes.assume(
+                "fertility divided by nrr does not make this population stationary, so it has no momentum"
+            )
+            return np.nan
+        return final.equivalent(self.base) / self.base.sum()
 
     def _classes(self, like: Array) -> dict[str, Array]:
         """States that do not communicate each have a growth rate of their own."""

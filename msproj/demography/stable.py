@@ -10,11 +10,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from msproj.arrays import Array, first_cell
+from msproj.arrays import Array, at_ages, first_cell, times
 from msproj.demography.forces import Forces
-from msproj.demography.intervals import EndlessLife
+from msproj.demography.intervals import EndlessLife, Exits, matrices
 from msproj.demography.lifetable import from_settled
-from msproj.demography.step import Overdraft
+from msproj.demography.step import LAST, LEAVERS, Overdraft
 from msproj.demography.stepper import AnyStep, make_step
 from msproj.errors import Notes, SolutionError, listed
 
@@ -177,7 +177,13 @@ def net_reproduction(forces: Forces, notes: Notes) -> tuple[float, float]:
     except EndlessLife:
         return np.nan, np.nan
     years = np.moveaxis((table.years @ table.reached)[axes.mothers], -1, 0)[:, None]
-    daughters = np.broadcast_to(forces.children(fertility * years), (len(years), *axes.shape))[:, axes.mothers]
+    births = fertility * years
+    if forces.fertility is not None and forces.measure("fertility").by_cohort and fertility[..., -1, :].any():
+        # Women who were already in the open group keep that cohort's rate to the end of the step, as in `Step`.
+        again = matrices(Exits.of(forces, LEAVERS).at_ages(LAST), notes).staying.end[axes.mothers, 0]
+        extra = (at_ages(forces.fertility, LAST) - at_ages(forces.fertility, slice(-2, -1))) / 2
+        births[..., LAST, :] += extra * times(again, years[..., LAST, :])
+    daughters = np.broadcast_to(forces.children(births), (len(years), *axes.shape))[:, axes.mothers]
     roots, vectors = np.linalg.eig(daughters.sum(axis=1).T)
     dominant = np.argmax(roots.real)
     by_age = np.einsum("o,oac->a", np.abs(vectors[:, dominant]), daughters)

@@ -121,7 +121,8 @@ def test_the_stable_population_is_a_positive_eigenvector_of_the_projection(seed)
     mixed = shares * np.random.default_rng(0).uniform(1, 1.01, shares.shape)
     base = result["stable"].sort("sex", "age", "state").select("sex", "age", "state", value=pl.Series(mixed.ravel()))
     totals = (people(msproj.project(model | {"population": saved(base)})) * worth).sum(axis=(1, 2, 3))
-    assert totals[1:] / totals[:-1] == pytest.approx(ratio, rel=1e-9)
+    assert totals[2:] / totals[1:-1] == pytest.approx(ratio, rel=1e-9)  # a guard may act in the first step
+    assert value(result["summary"], indicator="momentum") > 0  # given only if fertility over nrr is replacement
 
 
 @pytest.mark.parametrize("seed", SEEDS)
