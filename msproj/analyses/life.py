@@ -16,6 +16,7 @@ from msproj.arrays import Array, at_ages, joined, quotient, times
 from msproj.axes import DEAD
 from msproj.demography.flows import Flows
 from msproj.demography.forces import Forces, scale_mortality
+from msproj.demography.inverse import settled
 from msproj.demography.lifetable import LifeTable, from_each_age, life_table, per_survivor
 from msproj.demography.measures import sullivan_error
 from msproj.errors import Notes, suggestion
@@ -67,7 +68,13 @@ class Cohort:
     @cached_property
     def forces(self) -> Forces:
         forces = self.model.forces(self.when, life_only=True) if self.request.born is None else self._along_diagonal()
-        return _without_causes(self.model, forces, self.request.without) if self.request.without else forces
+        if not self.request.without:
+            return forces
+        if forces.measure("mortality").probability:
+            with explained(self.model, self.when):
+                settled(forces, self.notes)  # refuses causes that add up to more than rounding over one
+            forces = replace(forces, mortality=np.minimum(forces.mortality, 1))
+        return _without_causes(self.model, forces, self.request.without)
 
     def _along_diagonal(self) -> Forces:
         """Each age takes the forces of the year in which the cohort reaches it."""

@@ -11,7 +11,7 @@ from msproj.demography.forces import Forces, merge_open
 from msproj.demography.intervals import ROUND_OFF, Exits, matrices
 from msproj.demography.ledger import Ledger
 from msproj.demography.passage import Passage, Spell
-from msproj.demography.step import capped, overdrawn
+from msproj.demography.step import capped, overdrawn, warn_of_negative_years
 from msproj.errors import Notes, SolutionError
 
 _Passes = Callable[[Array, Array], Passage]
@@ -81,6 +81,7 @@ class AgelessStep:
             scale = present + np.abs(during)
             passage, short = capped(forces, passage, lambda added: self._pass(present, during + added), scale)
             shortfall = shortfall + short
+            warn_of_negative_years(forces, self.notes, passage.exposure)
         end = passage.end + late
         shortfall = shortfall + self._shortfall(end, "at the end of the step")
         women = passage.exposure[..., self.axes.mothers : self.axes.mothers + 1, :, :]

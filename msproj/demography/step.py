@@ -80,6 +80,8 @@ class Step:
         early = arrivals.start[..., FIRST, :]
         births, newborn, second, end, short = self._renew(start, first, second, early, arrivals.end)
         shortfall = shortfall + short
+        if forces.net_migration and not self.signed:
+            warn_of_negative_years(forces, self.notes, first.exposure + second.exposure)
         nobody = np.zeros_like(arrivals.start)
         net = merge_open(forces.net_migration.total if forces.net_migration else nobody)
         return Ledger(
@@ -264,6 +266,18 @@ class Step:
         return capped(self.forces, passage, passage_with, with_ages(scale, FIRST, np.full((1, 1), np.inf)))
 
 
+def warn_of_negative_years(forces: Forces, notes: Notes, exposure: Array) -> None:
+    """Net emigrants may leave a state before its inflow arrives, though it is not below zero at either end."""
+    years = exposure.sum(axis=-2)
+    negative = years < -1e-9 * np.maximum(np.abs(years).sum(axis=-1, keepdims=True), 1)
+    for *_, sex, state in np.argwhere(negative):
+        notes.warn_of(
+            "net_migration empties a state within a step, so its events are negative. "
+            "Give emigration as a rate, or say timing: end. This happens for",
+            forces.axes.cell(sex, None, state),
+        )
+
+
 def overdrawn(forces: Forces, people: Array, scale: Array, moment: str) -> Array:
     """How far net migration takes each cell below zero. That is an error, unless the scenario allows a cap."""
     if people.min() >= 0:
@@ -292,12 +306,12 @@ def capped(
     judged = np.isfinite(scale)
     size = np.maximum(np.where(judged, scale, 0).sum(axis=-1, keepdims=True), 1)
     stride, before = 1.0, np.inf
-    for _ in range(_CAP_ROUNDS):
+    for done in range(_CAP_ROUNDS):
         error = np.abs(np.minimum(shortfall, passage.end) * judged / size).max()
         if error < _ROUND_OFF / 100:
             return passage, np.where(shortfall > _ROUND_OFF * size, shortfall, 0)
-        if error > 1.5 * before:  # with births in the matrix, one person handed back can leave more than two
-            stride /= 2
-        shortfall, before = np.maximum(shortfall - stride * passage.end * judged, 0), min(error, 1.5 * before)
+        if done % 20 == 0:  # with births in the matrix, one person handed back can leave several, and rounds overshoot
+            stride, before = stride / 2 if error >= before else stride, error
+        shortfall = np.maximum(shortfall - stride * passage.end * judged, 0)
         passage = passage_with(shortfall)
     raise SolutionError("net_migration could not be capped at these rates. Give emigration as a rate instead.")

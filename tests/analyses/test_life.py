@@ -148,6 +148,8 @@ def test_deleting_a_cause_from_probabilities_is_changs_method():
     causes = [{"cause": "x", "value": 0.1}, {"cause": "y", "value": 0.3}]
     table = msproj.lifetable({"ages": [0, 5], "probabilities": {"mortality": causes}}, without="x")["lifetable"]
     assert value(table, "qx", age=0) == approx(1 - 0.6**0.75)
+    too_many = {"ages": [0, 5], "probabilities": {"mortality": [cause | {"value": 0.7} for cause in causes]}}
+    refusal(lambda: msproj.lifetable(too_many, without="x"), "add up to 1.4")
 
 
 SURVEY = {

@@ -74,3 +74,21 @@ def test_two_sexes_without_ages_or_births():
     model = {"sexes": ["female", "male"], "rates": {"mortality": 0.1}, "horizon": {"start": 0, "end": 1}}
     table = msproj.project(model | {"population": {"sex": ["female", "male"], "value": 1}})["indicators"]
     assert value(table, indicator="population", sex="all", year=1) == approx(2 * np.exp(-0.1))
+
+
+def test_a_cap_empties_a_fast_growing_population_exactly():
+    model = {"rates": {"mortality": 0}, "fertility": 0.4, "population": 1, "net_migration": -100, "overdraft": "cap"}
+    components = msproj.project(model | {"horizon": {"start": 0, "end": 10, "step": 10}})["components"]
+    assert value(components, "net_migration") == approx(4 / np.expm1(-4))
+    assert value(components, "end") == approx(0, abs=1e-9)
+
+
+def test_a_state_that_is_overdrawn_only_within_the_step_is_warned_of():
+    model = {
+        "states": ["a", "b"],
+        "rates": {"mortality": 0.01, "transitions": {"from": "b", "to": "a", "value": 0.1}},
+        "population": {"state": ["a", "b"], "value": 0},
+        "net_migration": [{"state": "a", "value": -4}, {"state": "b", "value": 100}],
+        "horizon": {"start": 0, "end": 1},
+    }
+    assert any("events are negative" in warning for warning in msproj.project(model).warnings)
