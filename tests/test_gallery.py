@@ -1,0 +1,94 @@
+"""Every example in configs/ runs, from the checkout and from a project that init wrote."""
+
+import numpy as np
+import pytest
+from polars.testing import assert_frame_equal
+
+import msproj
+from msproj.cli.examples import commands_for, copy_example, describe_examples
+from msproj.scenario.loading import variant_names
+from tests.support import ROOT, total, value, values
+
+CONFIGS = ROOT / "configs"
+TEXTS = {path.stem: path.read_text(encoding="utf-8") for path in sorted(CONFIGS.glob("*.yaml"))}
+NAMES = [name for name, text in TEXTS.items() if "estimate" not in commands_for(text)]
+
+
+def tables(command, name, **options):
+    return getattr(msproj, command)(CONFIGS / f"{name}.yaml", **options).tables
+
+
+def by_year(table, column, **where):
+    return np.array([total(table, column, year=year, **where) for year in table["year"].unique().sort()])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_example_runs_every_command_without_a_warning(name):
+    scenario = msproj.load(CONFIGS / f"{name}.yaml")
+    for command in (*commands_for(TEXTS[name]), "rates"):
+        result = getattr(msproj, command)(scenario)
+        assert result.tables
+        # Any scenario with constraints is told that only a projection uses them.
+        assert [warning for warning in result.warnings if f"{command} leaves them out" not in warning] == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_init_writes_a_project_that_gives_the_same_numbers(name, tmp_path):
+    assert name in describe_examples(None)
+    copy_example(name, tmp_path)
+    command = commands_for(TEXTS[name])[0]
+    copied = getattr(msproj, command)(tmp_path / "scenario.yaml").tables
+    for table, frame in tables(command, name).items():
+        assert_frame_equal(copied[table], frame)
+
+
+@pytest.mark.parametrize(
+    ("name", "variant"), [(name, variant) for name in NAMES for variant in variant_names(CONFIGS / f"{name}.yaml")]
+)
+def test_each_variant_makes_a_difference(name, variant):
+    result = msproj.project(msproj.load(CONFIGS / f"{name}.yaml", variant=variant))
+    assert not result.warnings
+    assert not result.tables["indicators"].equals(tables("project", name)["indicators"])
+
+
+def test_the_urban_share_tends_to_the_published_one():
+    assert total(tables("stable", "urban-rural")["stable"], "share", state="urban") == pytest.approx(0.697, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "states"), [("marital", ["married", "cohabiting"]), ("households", ["partner", "parent"])]
+)
+def test_partnered_women_equal_partnered_men_in_every_year(name, states):
+    population = tables("project", name)["population"]
+    for state in states:
+        women, men = (by_year(population, "population", sex=sex, state=state) for sex in ("female", "male"))
+        assert women == pytest.approx(men, rel=1e-9)
+
+
+def test_without_its_constraints_the_marital_example_drifts_apart():
+    free = msproj.project(msproj.load(CONFIGS / "marital.yaml", overrides={"constraints": []})).tables["population"]
+    women, men = (total(free, "population", year=2065, sex=sex, state="married") for sex in ("female", "male"))
+    assert abs(women / men - 1) > 0.005
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("households", ["size_1", "size_2", "size_3", "size_4_or_more"]),
+        ("households", ["size_1", "couples_without_children", "couples_with_children", "lone_parent_families"]),
+        ("headship", ["one_person_households", "larger_households"]),
+    ],
+)
+def test_households_add_up_by_type_and_by_size(name, parts):
+    indicators = tables("project", name)["indicators"]
+    whole, *each = (
+        values(indicators, "value", indicator=one, sex="all", state="all") for one in ("households", *parts)
+    )
+    assert sum(each) == pytest.approx(whole)
+
+
+def test_each_birth_raises_the_mothers_parity():
+    summary = tables("lifetable", "family-status", by="parity")["summary"]
+    for before, after in (("0", "1"), ("1", "2"), ("2", "3+")):
+        births = value(summary, indicator="children", parity=before)
+        assert births == pytest.approx(value(summary, indicator="lifetime_risk", parity=after))
