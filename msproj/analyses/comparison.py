@@ -30,6 +30,7 @@ _FACTORS = {
     "base_population": ((), ("population",)),
     "other": (("method",), ("totals", "starting_shares", "working_ages")),
 }
+_OWN_COLUMNS = {"scenario", "baseline", "difference", "relative_difference", "factor", "contribution", "index"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,11 @@ class _Hybrid(Model):
         measures = {name: measure for name, measure in first.measures.items() if name not in names}
         measures |= {name: measure for name, measure in second.measures.items() if name in names}
         method = second.method if "other" in self.taken else first.method
-        method = replace(method, ax_rule=(second if "mortality" in self.taken else first).method.ax_rule)
+        method = replace(
+            method,
+            ax_rule=(second if "mortality" in self.taken else first).method.ax_rule,
+            cap_overdraft=(second if "migration" in self.taken else first).method.cap_overdraft,
+        )
         return replace(
             first, **{name: getattr(second, name) for name in names} | {"measures": measures, "method": method}
         )
@@ -60,7 +65,9 @@ def _hybrid(first: Model, second: Model, taken: frozenset[str]) -> Model:
         for constraint in (second if factor in taken else first).constraints
         if constraint.condition.name.startswith("targets.") == (factor == "migration")
     )
-    return _Hybrid(**own, parents=(first, second), taken=taken)
+    # The static method averages each rate over the states, and must do so with the hybrid's own prevalence.
+    parents = tuple(replace(parent, prevalence=own["prevalence"]) for parent in (first, second))
+    return _Hybrid(**own, parents=parents, taken=taken)
 
 
 def comparison(
@@ -70,6 +77,8 @@ def comparison(
     notes, runs = Notes(), []
     for name, scenario in zip(names, scenarios):
         model, view, own = begin(scenario, by)
+        if clash := _OWN_COLUMNS & view.states.dimensions.keys():
+            raise InputError(f'compare writes a column "{min(clash)}", so no dimension can have that name. Rename it.')
         runs.append(projection_tables(model, view, False, own, progress))
         for warning in own.warnings:
             notes.warn(f"{name}: {warning}")

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from msproj.arrays import Array, joined, quotient
+from msproj.arrays import Array, joined, quotient, sum_by
 from msproj.axes import Axes
 from msproj.demography.events import EventSet
 from msproj.demography.flows import Flows
@@ -43,6 +43,7 @@ class Condition:
     name: str
     sides: tuple[Sum, ...]
     adjust: tuple[str, ...] = KINDS
+    inherited: Array | None = None  # (state,): a number that a child's state always shares with its mother's
 
     @property
     def events(self) -> list[EventSet]:
@@ -207,17 +208,24 @@ class _System:
         failing = list(dict.fromkeys(name for name, fails in zip(names, unmet) if fails)) or list(dict.fromkeys(names))
         if emptied.any():
             cells = (self.axes.cell(*cell) for cell in np.argwhere(emptied.reshape(self.axes.shape)))
-            why = f"it would take more people than there are from {listed(cells, 3, '; ')}"
+            why = f"It would take more people than there are from {listed(cells, 3, '; ')}"
         elif exhausted:
-            why = "it would take fewer than no events"
+            why = "It would take fewer than no events"
         else:
             why = (
-                "they conflict, or leave no event free to change (an event that never happens, or is "
+                "They conflict, or leave no event free to change (an event that never happens, or is "
                 "dominant, stays as it is)"
             )
         return SolutionError(
-            f"these constraints cannot be met: {listed(failing, 6, '; ')}. {why.capitalize()}. Relax or remove one."
+            f"these constraints cannot be met: {listed(failing, 6, '; ')}. {why}. Relax or remove one."
         )
+
+    def _more_births(self, newborn: Array) -> Array:
+        """(..., state): the factor for each mother's births, which is that of the newborns who could be hers."""
+        lines = self.conditions[0][0].inherited
+        lines = np.zeros(self.axes.shape[-1], dtype=int) if lines is None else lines
+        new, old = (sum_by(born.sum(axis=-2), lines, lines.max() + 1) for born in (newborn, self.ledger.newborn))
+        return quotient(new, old, 1)[..., lines]
 
     def applied(self, counts: Array, changes: Array) -> Ledger:
         ledger, lead = self.ledger, changes.shape[:-1]
@@ -243,13 +251,12 @@ class _System:
             record.append(("all", kind, old, old + change))
 
         newborn = ledger.newborn + by_kind["births"][..., 0, :]
-        more_births = quotient(newborn.sum(axis=(-2, -1)), ledger.newborn.sum(axis=(-2, -1)), 1)
         once = np.ones(self.axes.shape)
         return replace(
             ledger,
             end=end.reshape(*lead, sexes, ages, size),
             newborn=newborn,
-            births=ledger.births * more_births[..., None, None, None],
+            births=ledger.births * self._more_births(newborn)[..., None, None, :],
             immigration=ledger.immigration + by_kind["immigration"],
             net_migration=ledger.net_migration + by_kind["net_migration"],
             corrections=(

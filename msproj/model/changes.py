@@ -67,6 +67,7 @@ class Change:
     years: tuple[float, float]
     factor: tuple[Field, Array] | None  # and the cells that it has a number for
     replacement: Field | FlowField | None
+    label: str = "a change"
 
     @property
     def fields(self) -> list[Field]:
@@ -82,6 +83,10 @@ class Change:
             return 1.0
         return max(0.0, min(when.year + when.step, self.years[1]) - max(when.year, self.years[0])) / when.step
 
+    def _reaches(self, flows: Flows) -> bool:
+        origins = np.logical_or.reduce(self.selected.cells, axis=(0, 1))
+        return bool((self.selected.on_pairs(flows.pairs) & origins[flows.pairs.origin]).any())
+
     def __call__(self, inputs: Yearly, when: When) -> Yearly:
         numbers, share = numbers_of(inputs, self.name), self._share_of_step(when)
         if numbers is None or (not share and self.name != "transitions"):
@@ -89,6 +94,10 @@ class Change:
         factor = np.where(self.factor[1], self.factor[0].at(when), 1) if self.factor else 0
         factor = 1 + share * self.selected.cells * (factor - 1)
         if isinstance(numbers, Flows):
+            if self.factor and share and not self._reaches(numbers):
+                when.notes.warn(
+                    f"{self.label} multiplies moves that the scenario does not have. Use replace to add one"
+                )
             numbers = scaled_moves(numbers, self.selected, factor)
             if isinstance(self.replacement, FlowField):
                 numbers += self.replacement.at(when).scaled(np.full((1, 1, 1), share))
@@ -131,7 +140,8 @@ class Improvement:
         return np.log1p(-rate)
 
     def __call__(self, inputs: Yearly, when: When) -> Yearly:
-        whole, part = divmod(min(max((when.year or self.base_year) - self.base_year, 0), 10_000), 1)
+        elapsed = 0 if when.year is None else when.year - self.base_year
+        whole, part = divmod(min(max(elapsed, 0), 10_000), 1)
         while len(self._logarithms) <= whole:
             self._logarithms.append(self._logarithms[-1] + self._one_year(len(self._logarithms) - 1, when))
         factor = np.exp(self._logarithms[int(whole)] + part * self._one_year(int(whole), when))

@@ -13,6 +13,7 @@ import numpy as np
 from msproj.arrays import Array, anywhere, at_ages
 from msproj.axes import ALL
 from msproj.demography.events import EventSet
+from msproj.demography.flows import Pairs
 from msproj.errors import InputError, Place, Problems
 from msproj.model.accounts import Constraint, Total
 from msproj.model.changes import Change, Improvement
@@ -30,6 +31,7 @@ from msproj.scenario.document import KeyPath
 from msproj.scenario.quantity import Part, Selection
 
 _TARGETED = {"mean_age_at_childbearing": "fertility", "tfr": "fertility", "life_expectancy": "mortality"}
+_STATELESS = "with prevalence in place of transitions, migrants have no state."
 _INDICATORS = (
     "population share median_age dependency_ratio young_dependency_ratio old_dependency_ratio "
     "growth_rate births deaths tfr "
@@ -197,12 +199,15 @@ class _Assumptions:
 
     def _change(self, change: schema.Change, path: KeyPath) -> None:
         name, builder, place = change.input, self.builder, self.written.place(*path)
+        label = f"change {int(path[1]) + 1}"
         self._require_input(name, path)
         measure, migrants = self.base.measures[name], name in self.base.migrants
         if name == "mortality" and len(self.base.mortality_ages) > len(self.axes.ages):
             builder = replace(builder, axes=replace(self.axes, ages=tuple(self.base.mortality_ages)))
         kind = {"transitions": "moves", "mortality": "deaths"}.get(name, name)
         selected = event_set(self.builder, change, kind, path, measure.age_at)
+        if name == "fertility" and not selected.cells[self.axes.mothers].any():
+            raise InputError("fertility is of women, so this change selects nobody. Remove its sex.", place)
         pieces = (
             np.searchsorted(self.axes.bounds, builder.axes.bounds, side="right") - 1
             if builder is not self.builder
@@ -216,22 +221,71 @@ class _Assumptions:
         causes = [position(cause, self.base.causes, "cause", place) for cause in change.cause or ()]
         if change.replace and len(causes) > 1:
             raise InputError("replace one cause at a time.", place)
-        if migrants and self.base.static and selected.cells.shape[-1] > 1:
-            raise InputError(
-                "with prevalence in place of transitions, change migrants through a target or by_year.", place
-            )
+        stateless = migrants and self.base.static and self.axes.states.size > 1
+        if stateless:
+            if change.replace:
+                raise InputError(f"{_STATELESS} Use multiply, or a target.", place)
+            selected = replace(selected, cells=_for_all_states(place, selected.cells))
 
         factor = replacement = None
         if change.multiply:
             role = Role("changes.multiply", of_women=name == "fertility")
             field, covered = self.builder.plain(located(change.multiply, (*path, "multiply")), role, measure.age_at)
             covered = np.concatenate([covered, covered[:, -1:]], axis=1) if measure.age_at == "end" else covered
+            if stateless:
+                field = self.builder.combined(partial(_stateless, place), field)
+                covered = _for_all_states(place, covered)
             factor = self.builder.combined(partial(_picked, (slice(None), pieces)), field), covered[:, pieces]
         else:
             replacement = self._replacement(builder, change, path, selected)
-        years = _years(change.from_year, change.until_year)
+            if name != "mortality" and self._leaves_gaps(change, kind, path, selected):
+                self.builder.notes.warn(
+                    f"{label} sets {name} to zero outside the selectors in its replace. "
+                    "To keep the other cells, put the selectors beside input"
+                )
+        years = self._years(label, change.from_year, change.until_year)
         chosen = np.isin(np.arange(len(self.base.causes)), causes) if causes else None
-        self.adjustments.append(Change(name, selected, chosen, years, factor, replacement))
+        self.adjustments.append(Change(name, selected, chosen, years, factor, replacement, label))
+
+    def _years(self, label: str, first: float | None, until: float | None) -> tuple[float, float]:
+        years, horizon = (
+            (-math.inf if first is None else first, math.inf if until is None else until),
+            self.base.horizon,
+        )
+        if horizon and (years[0] >= horizon[1] or years[1] <= horizon[0]):
+            self.builder.notes.assume(f"{label} lies outside the horizon, so it has no effect on the projection")
+        return years
+
+    def _leaves_gaps(self, change: schema.Change, kind: str, path: KeyPath, selected: EventSet) -> bool:
+        """Whether the parts of a replacement select less than the change does."""
+        age_at, terms = self.base.measures[change.input].age_at, self.base.transitions.terms
+        selections = [
+            Selection.model_construct(**{key: getattr(part, key) for key in Selection.model_fields})
+            for part in change.replace or ()
+        ]
+        if not all(one.selectors for one in selections) or any(part.file and part.age for part in change.replace or ()):
+            return False
+        given = [
+            event_set(
+                self.builder,
+                one.model_copy(update={"dimension": one.dimension or change.dimension}),
+                kind,
+                path,
+                age_at,
+            )
+            for one in selections
+        ]
+        if kind != "moves":
+            reached = np.logical_or.reduce([one.cells for one in given])
+            return bool((selected.cells & ~reached[[self.axes.mothers] if kind == "fertility" else slice(None)]).any())
+
+        def on(events: EventSet, pairs: Pairs) -> Array:
+            return events.cells[..., pairs.origin] & events.on_pairs(pairs)
+
+        return any(
+            (on(selected, term.pairs) & ~np.logical_or.reduce([on(one, term.pairs) for one in given])).any()
+            for term in terms
+        )
 
     def _replacement(
         self, builder: Builder, change: schema.Change, path: KeyPath, selected: EventSet
@@ -275,18 +329,26 @@ class _Assumptions:
     def _constraint(self, given: schema.Constraint, path: KeyPath) -> None:
         from msproj.demography.constraints import KINDS, Condition, Sum
 
-        name, years = given.name or f"constraint {int(path[1]) + 1}", _years(given.from_year, given.until_year)
+        name = given.name or f"constraint {int(path[1]) + 1}"
+        years = self._years(name, given.from_year, given.until_year)
         written_sides = given.equal or [given.total or []]
         paths = [(*path, "equal", i) for i in range(len(written_sides))] if given.equal else [(*path, "total")]
         sides = [self._terms(side, its) for side, its in zip(written_sides, paths)]
         labels = [
             " + ".join(described(term, one[0].kind) for term, one in zip(*pair)) for pair in zip(written_sides, sides)
         ]
+        kinds = {events.kind for side in sides for events, _, _ in side}
+        if given.adjust and "population" not in kinds:
+            raise self.written.error(
+                "adjust is for a constraint on people. To keep some events as they are, say dominant: true.",
+                *path,
+                "adjust",
+            )
         if given.equal:
             sums = tuple(Sum(side, np.zeros((1, 1, 1), dtype=int), (label,)) for side, label in zip(sides, labels))
-            self.constraints.append(Constraint(Condition(name, sums, tuple(given.adjust or KINDS)), years))
+            condition = Condition(name, sums, tuple(given.adjust or KINDS), self._inherited())
+            self.constraints.append(Constraint(condition, years))
             return
-        kinds = {events.kind for events, _, _ in sides[0]}
         if "population" in kinds and len(kinds) > 1:
             raise self.written.error("a total is of people or of events, not of both.", *path, "total")
         role = Role(
@@ -296,7 +358,14 @@ class _Assumptions:
             ageless="births" in kinds,
         )
         for levels in self._levels(located(given.value or [], (*path, "value")), role):
-            self._add_total(name, sides[0], levels, years, given.adjust, labels[0])
+            checked = self.builder.combined(partial(_not_negative, role, self.written.place(*path)), levels.field)
+            self._add_total(name, sides[0], replace(levels, field=checked), years, given.adjust, labels[0])
+            if not self.constraints[-1].condition.sides[0].labels:
+                raise self.written.error(
+                    f"this value is for none of the cells that total selects ({labels[0]}). Make the two agree.",
+                    *path,
+                    "value",
+                )
 
     def _add_total(
         self,
@@ -327,10 +396,18 @@ class _Assumptions:
             named = space.describe((sex, age), (*shape[:2], *space.shape[2:])) if max(shape[:2]) > 1 else ""
             return ", ".join(filter(None, [label, named, "" if state == ALL else state]))
 
-        condition = Condition(name, (Sum(terms, rows, tuple(map(words, *cells))),), tuple(adjust or KINDS))
+        side = Sum(terms, rows, tuple(map(words, *cells)))
+        condition = Condition(name, (side,), tuple(adjust or KINDS), self._inherited())
         self.constraints.append(
             Constraint(condition, years, self.builder.combined(partial(_picked, cells), levels.field))
         )
+
+    def _inherited(self) -> Array:
+        """Numbers the states by just the dimensions in which every child takes its mother's label."""
+        rules, states = self.base.newborn_moves, self.axes.states
+        ruled = {term.dimension for term in rules.terms} if rules else set()
+        kept = [name for axis, name in enumerate(states.dimensions) if axis not in ruled]
+        return view_by(states, self.groupings, kept).members
 
     def _total(self, name: str, given: schema.Total) -> None:
         path = ("totals", name)
@@ -345,8 +422,14 @@ class _Assumptions:
         self.totals[name] = Total(events, weight)
 
 
-def _years(first: float | None, until: float | None) -> tuple[float, float]:
-    return -math.inf if first is None else first, math.inf if until is None else until
+def _for_all_states(place: Place, values: Array) -> Array:
+    if (values != values[..., :1]).any():
+        raise InputError(f"{_STATELESS} Change them for all states alike.", place)
+    return values[..., :1]
+
+
+def _stateless(place: Place, when: When, values: Array) -> Array:
+    return _for_all_states(place, values)
 
 
 def _not_negative(role: Role, place: Place, when: When, values: Array) -> Array:

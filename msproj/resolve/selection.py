@@ -17,6 +17,12 @@ from msproj.scenario.document import KeyPath
 from msproj.scenario.loading import Written, dotted
 from msproj.scenario.quantity import Selection
 
+# With crossed states, a grouping's name heads a column beside these.
+_RESULT_COLUMNS = (
+    "year born sex age state from to origin cause indicator value population share moves start end births deaths "
+    "immigration emigration net_migration equivalent risk draw"
+)
+
 
 def event_set(
     builder: Builder, selection: Selection, kind: str | None, path: KeyPath, age_at: str = "event"
@@ -43,6 +49,8 @@ def event_set(
         wanted = [position(label, states.dimensions[dimension], dimension, place) for label in labels]
         return np.isin(states.codes(dimension), wanted) if labels else np.ones(states.size, dtype=bool)
 
+    if len(set(origins)) == 1 and set(origins) == set(destinations):
+        raise InputError(f'from and to are both "{origins[0]}", which is no move. Correct one of them.', place)
     return EventSet(kind, cells & having(origins), having(destinations), states.codes(dimension))
 
 
@@ -70,7 +78,7 @@ def groupings(written: Written, states: States) -> dict[str, tuple[tuple[str, ..
     found = {name: (labels, states.codes(name)) for name, labels in states.dimensions.items()}
     for name, groups in written.spec.groups.items():
         place = written.place("groups", name)
-        if name in (*found, ALL, "year", "sex", "age", "from", "to", "value"):
+        if name in (*found, ALL, *_RESULT_COLUMNS.split()):
             raise InputError(f'"{name}" already has a meaning, so it cannot name a grouping. Choose another.', place)
         dimension = _dimension_with(states, [label for members in groups.values() for label in members], None, place)
         own = states.dimensions[dimension]

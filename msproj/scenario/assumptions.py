@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from msproj.scenario.quantity import Labels, Number, Quantity, Section, Selection
+from msproj.scenario.quantity import SOURCES, Labels, Number, Quantity, Section, Selection
 
 Input = Literal["mortality", "transitions", "emigration", "fertility", "immigration", "net_migration"]
 Event = Literal["moves", "deaths", "births", "immigration", "emigration", "net_migration"]
@@ -16,11 +16,17 @@ def _listed(given: Any) -> Any:
     return given if isinstance(given, list) else [given]
 
 
+def _require_order(from_year: float | None, until_year: float | None) -> None:
+    if from_year is not None and until_year is not None and until_year <= from_year:
+        raise ValueError("until_year must come after from_year")
+
+
 def shorthand_for(key: str) -> BeforeValidator:
     """Lets a section be written as just its one required quantity."""
 
     def expand(given: Any) -> Any:
-        return given if isinstance(given, dict) and key in given else {key: given}
+        spelt_out = isinstance(given, dict) and (key in given or not given.keys() & {*SOURCES, "exposure"})
+        return given if spelt_out else {key: given}
 
     return BeforeValidator(expand, json_schema_input_type=Any)
 
@@ -57,8 +63,7 @@ class Change(Selection):
     def _one_action(self) -> Change:
         if (self.multiply is None) == (self.replace is None):
             raise ValueError("a change needs either multiply or replace")
-        if self.from_year is not None and self.until_year is not None and self.until_year <= self.from_year:
-            raise ValueError("until_year must come after from_year")
+        _require_order(self.from_year, self.until_year)
         return self
 
 
@@ -101,6 +106,7 @@ class Constraint(Section):
     def _one_kind(self) -> Constraint:
         if (self.equal is None) == (self.total is None) or (self.total is None) != (self.value is None):
             raise ValueError("a constraint needs either equal, or total and value")
+        _require_order(self.from_year, self.until_year)
         return self
 
 

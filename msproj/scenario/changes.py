@@ -9,8 +9,10 @@ from msproj.scenario.quantity import SOURCES, Part, as_part
 _POINTS = ("by_age", "by_year")
 
 
-def merged(base: Node, change: Node, key: str = "") -> Node:
+def merged(base: Node, change: Node, path: tuple[str, ...] = ()) -> Node:
     """Mappings change key by key. Anything else is replaced, and an empty value removes its key."""
+    key = path[-1] if path else ""
+    base, change = _in_one_form(base, change, path)
     if key == "changes" and isinstance(base.value, list) and isinstance(change.value, list):
         return Node(base.value + change.value, change.place)  # a change comes on top of the baseline's own
     if not isinstance(change.value, dict):
@@ -24,11 +26,27 @@ def merged(base: Node, change: Node, key: str = "") -> Node:
         return change  # a new path: the old one's other points would bend it
     values = dict(base.value)
     for name, node in change.value.items():
-        if node.value is None:
+        if node.value is None and not (len(path) > 1 and path[0] == "variants"):  # there it has yet to act
             values.pop(name, None)
         else:
-            values[name] = merged(values[name], node, name) if name in values else node
+            values[name] = merged(values[name], node, (*path, name)) if name in values else node
     return Node(values, base.place)
+
+
+def _in_one_form(base: Node, change: Node, path: tuple[str, ...]) -> tuple[Node, Node]:
+    """Some sections may be written as just their main quantity. Where only one of the two is, it gets its key."""
+
+    def has(node: Node, *keys: str) -> bool:
+        return isinstance(node.value, dict) and any(key in node.value for key in keys)
+
+    def under(key: str, node: Node) -> Node:
+        return node if node.value is None or has(node, key, "base_year") else Node({key: node}, node.place)
+
+    if path[-1:] == ("mortality_improvement",) and any(has(node, "rate", "base_year") for node in (base, change)):
+        return under("rate", base), under("rate", change)
+    if path[-2:-1] == ("totals",) and (has(change, "weight") or (has(base, "weight") and has(change, "scale"))):
+        return under("weight", base), under("weight", change)
+    return base, change
 
 
 def _spelt_out(quantity: Node) -> Node:
@@ -54,6 +72,8 @@ def overridden(node: Node, path: list[str], value: Node) -> Node:
         return Node(items, node.place)
     if key in SOURCES and not (isinstance(node.value, dict) and key in node.value):
         node = Node({}, value.place)
+    elif key == "base_year" and node.value is not None and not (isinstance(node.value, dict) and "rate" in node.value):
+        node = Node({"rate": node}, node.place)
     elif key in Part.model_fields:
         node = _spelt_out(node)
     values = dict(node.value) if isinstance(node.value, dict) else {}
