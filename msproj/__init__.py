@@ -10,7 +10,7 @@ from msproj.errors import InputError, MsprojError, SolutionError
 from msproj.version import __version__
 
 if TYPE_CHECKING:
-    from msproj.api import Result, Scenario, check, compare, lifetable, load, project, rates, schema, stable
+    from msproj.api import Result, Scenario, check, compare, estimate, lifetable, load, project, rates, schema, stable
 
 __all__ = [
     "InputError",
@@ -21,6 +21,7 @@ __all__ = [
     "__version__",
     "check",
     "compare",
+    "estimate",
     "lifetable",
     "load",
     "project",

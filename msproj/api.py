@@ -10,10 +10,11 @@ from typing import Any
 import polars as pl
 
 from msproj.analyses.common import Tables, reference_year
-from msproj.analyses.loaded import Scenario, begin, finish
+from msproj.analyses.loaded import Scenario, also_from, begin, finish
 from msproj.errors import InputError
 from msproj.results.result import Result
 from msproj.scenario.loading import Source, read_scenario
+from msproj.workers import Workers
 
 __all__ = ["Result", "Scenario"]
 Progress = Callable[[int, int], None]
@@ -33,7 +34,8 @@ def load(
     `overrides` maps dotted keys to new values, as --set does. A dict's paths are relative to `folder`.
     """
     scenario = Scenario(read_scenario(source, variant, overrides, Path(folder)))
-    begin(scenario)
+    if scenario._written.spec.estimate is None:  # else its rates may be those that are yet to be estimated
+        begin(scenario)
     return scenario
 
 
@@ -52,13 +54,15 @@ def lifetable(
     born: Years = None,
     without: Sequence[str] | str = (),
     between: tuple[float, float] | None = None,
+    against: Scenario | Source | None = None,
     by: By = None,
     detail: bool = False,
     progress: Progress = _quietly,
 ) -> Result:
     """The life table of a period (`year`) or of a cohort (`born`). A list of years gives a series of tables.
 
-    `without` deletes causes of death, and `between` adds the expectancies between two ages.
+    `without` deletes causes of death, and `between` adds the expectancies between two ages. `against` is
+    another group's scenario, whose expectancies are subtracted. Fitted models add standard errors and intervals.
     """
     from msproj.analyses.life import Cohort, Request, life_tables, with_first_column
     from msproj.analyses.life_summary import summary_tables
@@ -74,16 +78,27 @@ def lifetable(
     if not years:
         raise InputError(f"{kind} is an empty list. Give at least one year.")
     causes = [without] if isinstance(without, str) else list(without)
+    other = None if against is None else _loaded(against)
+    if other:
+        notes.include(begin(other)[2])
+    models = scenario._files.models | (other._files.models if other else {})
     parts: list[Tables] = []
     for one in years:
         cohort = Cohort(model, Request(without=causes, **{kind: one}), notes)
         tables = life_tables(cohort, view, detail) | summary_tables(cohort, view, between, detail)
         tables = with_lifetime_totals(tables, cohort, view)
+        if other or models:
+            from msproj.analyses.errors_of_fit import with_errors
+
+            tables = with_errors(
+                tables, cohort, Cohort(other._model, cohort.request, notes) if other else None, view, models
+            )
         parts.append(with_first_column(tables, kind, one) if several and one is not None else tables)
         progress(len(parts), len(years))
     tables = {name: pl.concat([part[name] for part in parts], how="vertical_relaxed") for name in parts[0]}
     options = {kind: years if several else years[0], "without": causes, "between": between, "by": by, "detail": detail}
-    return finish(scenario, "lifetable", tables, notes, view.states, **options)
+    result = finish(scenario, "lifetable", tables, notes, view.states, **options)
+    return also_from(result, {"against": other}) if other else result
 
 
 def project(
@@ -109,6 +124,24 @@ def stable(
     year = reference_year(model, year, life_only=False)
     tables = stable_tables(model, view, year, with_migration, notes)
     return finish(scenario, "stable", tables, notes, view.states, year=year, with_migration=with_migration, by=by)
+
+
+def estimate(
+    scenario: Scenario | Source,
+    *,
+    bootstrap: int = 0,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = _quietly,
+) -> Result:
+    """Fit the scenario's `estimate` block. Writing the result also writes model.json, which any scenario can use.
+
+    `bootstrap` is a number of resamples, spread over `jobs` processes or a Dask `scheduler`.
+    """
+    from msproj.analyses.fitting import estimation
+
+    return estimation(_loaded(scenario), bootstrap, seed, Workers(jobs, scheduler), progress)
 
 
 def rates(scenario: Scenario | Source, *, year: float | None = None, detail: bool = False) -> Result:
@@ -149,8 +182,14 @@ def check(scenario: Scenario | Source) -> Result:
     from msproj.analyses.review import review
 
     scenario = _loaded(scenario)
-    model, _, notes = begin(scenario)
-    review(model, notes)
+    spec, notes = scenario._written.spec, scenario._files.notes
+    if spec.estimate:
+        from msproj.analyses.fitting import check_records
+
+        check_records(scenario)
+    if not spec.estimate or spec.rates.mortality or spec.probabilities.mortality:
+        model, _, notes = begin(scenario)
+        review(model, notes)
     return finish(scenario, "check", {}, notes)
 
 

@@ -28,8 +28,7 @@ def test_an_example_runs_every_command_without_a_warning(name):
     for command in (*commands_for(TEXTS[name]), "rates"):
         result = getattr(msproj, command)(scenario)
         assert result.tables
-        # Any scenario with constraints is told that only a projection uses them.
-        assert [warning for warning in result.warnings if f"{command} leaves them out" not in warning] == []
+        assert result.warnings == []
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from msproj.analyses.common import Tables
-from msproj.analyses.loaded import Scenario, begin, finish
+from msproj.analyses.loaded import Scenario, also_from, begin, finish
 from msproj.analyses.projection import Progress, projection_tables
 from msproj.demography.forces import Forces
 from msproj.errors import InputError, MsprojError, Notes, suggestion
@@ -94,11 +94,7 @@ def comparison(
             "ages, states and horizon."
         )
     result = finish(scenarios[0], "compare", tables, notes, view.states, scenarios=names, indicator=indicator, by=by)
-    for name, scenario in zip(names[1:], scenarios[1:]):
-        other = finish(scenario, "compare", {}, Notes()).run
-        result.run["inputs"] |= other["inputs"]
-        result.run.setdefault("other_scenarios", {})[name] = other["scenario"]
-    return result
+    return also_from(result, dict(zip(names[1:], scenarios[1:])))
 
 
 def _names(scenarios: list[Scenario]) -> list[str]:

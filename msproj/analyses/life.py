@@ -20,7 +20,7 @@ from msproj.demography.inverse import settled
 from msproj.demography.lifetable import LifeTable, from_each_age, life_table, per_survivor
 from msproj.demography.measures import sullivan_error
 from msproj.errors import Notes, suggestion
-from msproj.model.fields import Field, When
+from msproj.model.fields import Field, Noise, When
 from msproj.model.model import Model
 from msproj.model.view import View
 from msproj.readers.labels import folded
@@ -43,11 +43,13 @@ class Cohort:
     model: Model
     request: Request
     notes: Notes
+    noise: Noise | None = None
 
     @cached_property
     def when(self) -> When:
         born = self.request.born
-        return moment(self.model, self.request.year if born is None else born + self.model.axes.ages[0], self.notes)
+        year = self.request.year if born is None else born + self.model.axes.ages[0]
+        return replace(moment(self.model, year, self.notes), noise=self.noise)
 
     def _when_aged(self, ages: Array) -> list[When]:
         """The time at which the cohort passes through each age group, and then the step after the last."""

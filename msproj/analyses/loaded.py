@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import polars as pl
 
 from msproj.analyses.common import Tables
 from msproj.axes import States
-from msproj.errors import Notes
+from msproj.errors import InputError, Notes
 from msproj.model.model import Model
 from msproj.model.view import View
 from msproj.readers.files import Files
@@ -67,7 +67,7 @@ def finish(
     written, files, axes = scenario._written, scenario._files, scenario._axes
     model = scenario.__dict__.get("_model")
     if model and model.constraints and command in ("lifetable", "stable"):
-        notes.warn(
+        notes.assume(
             f"constraints, and a target for emigration, act on the steps of a projection: {command} leaves them out"
         )
     if model and model.fits:
@@ -98,3 +98,20 @@ def resolved(written: Written) -> dict[str, Any]:
     spec = written.spec
     defaults = {"version": 1, "method": spec.method, "open_group": spec.open_group, "overdraft": spec.overdraft}
     return defaults | spec.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+
+def also_from(result: Result, others: Mapping[str, Scenario]) -> Result:
+    """Records the other scenarios that a result was made from."""
+    for name, scenario in others.items():
+        result.run["inputs"] |= scenario._files.checksums
+        result.run.setdefault("other_scenarios", {})[name] = resolved(scenario._written)
+    return result
+
+
+def chosen_seed(seed: int | None, notes: Notes) -> int:
+    """The same inputs give the same tables, so the default is fixed."""
+    if seed is None:
+        notes.assume("no seed was given, so it is 0")
+    elif not 0 <= seed < 2**63:
+        raise InputError(f"the seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
+    return seed or 0

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from msproj.api import Result, Scenario
 
 BASELINE = "baseline"
+Failure = tuple[int, list[str]]  # an exit status, and its messages
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,16 @@ class Outputs:
     separator: Annotated[str | None, typer.Option(metavar="MARK", help="For csv: , ; | or tab.")] = None
     decimal: Annotated[str, typer.Option(metavar="MARK", help="For csv: a point or a comma.")] = "."
     depfile: Annotated[Path | None, typer.Option(metavar="FILE", help="List the inputs there, for make.")] = None
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Where the work runs. The results are the same anywhere."""
+
+    jobs: Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Use this many local processes.")] = 1
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at this address.")] = (
+        None
+    )
 
 
 def with_shared_options(command: Callable[..., int | None]) -> Callable[..., None]:
@@ -175,8 +187,47 @@ def deliver(result: Result, folder: Path, outputs: Outputs, quiet: bool) -> None
         print(f"{screen.summary(result)}\nWrote {len(result.tables)} tables and run.json to {folder}", flush=True)
 
 
-def run_each(command: str, inputs: Inputs, outputs: Outputs, analysis: Callable[..., Result]) -> int:
-    """`analysis` takes a scenario and a callback for progress."""
+def _attempt(analysis: Callable[..., Result], scenario: Scenario | Failure, **extras: Any) -> Result | Failure:
+    if isinstance(scenario, tuple):
+        return scenario
+    accepted = inspect.signature(analysis).parameters
+    try:
+        return analysis(scenario, **{name: value for name, value in extras.items() if name in accepted})
+    except Exception as error:
+        return screen.explain(error)
+
+
+def _loaded(job: Job) -> Scenario | Failure:
+    try:
+        return job.load()
+    except Exception as error:
+        return screen.explain(error)
+
+
+def _outcomes(
+    jobs: list[Job], analysis: Callable[..., Result], spread: Spread, quiet: bool, divisible: bool
+) -> Generator[Result | Failure]:
+    """Workers take the parts of one run if it has parts, and otherwise whole scenarios, read here and sent to them."""
+    from msproj.workers import Workers
+
+    workers = Workers(spread.jobs, spread.scheduler)
+    if len(jobs) > 1 and not divisible and not workers.in_process:
+        yield from workers.map(_attempt, analysis, map(_loaded, jobs))
+        return
+    for job in jobs:
+        with screen.progress(job.name, quiet) as progress:
+            outcome = _attempt(analysis, _loaded(job), progress=progress, **asdict(spread))
+        yield outcome
+
+
+def run_each(
+    command: str,
+    inputs: Inputs,
+    outputs: Outputs,
+    analysis: Callable[..., Result],
+    spread: Spread,
+    divisible: bool = False,
+) -> int:
     prepare(outputs)
     jobs = jobs_of(inputs)
     folders = [folder_of(job, command, inputs, outputs) for job in jobs]
@@ -186,19 +237,21 @@ def run_each(command: str, inputs: Inputs, outputs: Outputs, analysis: Callable[
                 f"{first.name} and {job.name} would both write to {folder}. Rename one, or run them apart."
             )
     tally, rules = Tally(len(jobs), inputs.quiet), {}
-    for job, folder in zip(jobs, folders):
-        try:
-            with screen.progress(job.name, inputs.quiet) as progress:
-                result = analysis(job.load(), progress)
+    with closing(_outcomes(jobs, analysis, spread, inputs.quiet, divisible)) as outcomes:
+        for job, folder, result in zip(jobs, folders, outcomes):
+            if isinstance(result, tuple):
+                tally.failed(job, *result)
+                continue
             result.run["options"]["set"] = list(job.settings)
-            deliver(result, folder, outputs, inputs.quiet)
-        except BrokenPipeError:
-            raise
-        except Exception as error:
-            tally.failed(job, *screen.explain(error))
-            continue
-        tally.noted(job, result)
-        rules[folder / "run.json"] = list(result.run["inputs"])
+            try:
+                deliver(result, folder, outputs, inputs.quiet)
+            except BrokenPipeError:
+                raise
+            except Exception as error:
+                tally.failed(job, *screen.explain(error))
+                continue
+            tally.noted(job, result)
+            rules[folder / "run.json"] = list(result.run["inputs"])
     if outputs.depfile and rules:
         depfile.write(outputs.depfile, rules)
     return tally.status()

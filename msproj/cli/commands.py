@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,18 @@ import typer
 
 import msproj
 from msproj.cli import screen
-from msproj.cli.batch import Inputs, Outputs, Tally, jobs_of, run_each, run_together, with_shared_options
+from msproj.cli.batch import (
+    BASELINE,
+    Inputs,
+    Job,
+    Outputs,
+    Spread,
+    Tally,
+    jobs_of,
+    run_each,
+    run_together,
+    with_shared_options,
+)
 from msproj.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -23,6 +35,9 @@ By = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="Add up the states, keeping this dimension or grouping; may be repeated."),
 ]
+
+
+Seed = Annotated[int | None, typer.Option(metavar="S", help="The results depend on this alone. Default: 0.")]
 
 
 def command(function: Any) -> Any:
@@ -60,10 +75,34 @@ def _years(text: str | None, option: str, scenario: Any) -> float | list[float] 
     return [float(match[1]) + step * k for k in range(int(count + 1e-9) + 1)]
 
 
+def _life_table(
+    year: str | None,
+    born: str | None,
+    against: str | None,
+    inputs: Inputs,
+    scenario: Any,
+    *,
+    progress: Any = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Any:
+    """Completes the options that depend on the scenario."""
+    if against:
+        source = against if against.lower().endswith((".yaml", ".yml")) else scenario._written.tree.place.file
+        variant = None if source == against or (against == BASELINE and against not in scenario.variants) else against
+        options["against"] = Job(Path(source), variant, tuple(inputs.settings or ())).load()
+    options |= {"progress": progress} if progress else {}
+    return msproj.lifetable(
+        scenario, year=_years(year, "--year", scenario), born=_years(born, "--born", scenario), **options
+    )
+
+
 @command
 def lifetable(
     inputs: Inputs,
     outputs: Outputs,
+    spread: Spread,
     year: Annotated[
         str | None,
         typer.Option(
@@ -79,41 +118,29 @@ def lifetable(
     between: Annotated[
         tuple[float, float] | None, typer.Option(metavar="AGE AGE", help="Add the expectancies between two ages.")
     ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="VARIANT|FILE", help="Add the differences from another group's expectancies.")
+    ] = None,
     by: By = None,
     detail: Detail = False,
 ) -> int:
     """Life tables: survivors, expectancies, risks and spells."""
 
-    def analysis(scenario: Any, progress: Any) -> Any:
-        return msproj.lifetable(
-            scenario,
-            year=_years(year, "--year", scenario),
-            born=_years(born, "--born", scenario),
-            without=without or (),
-            between=between,
-            by=by,
-            detail=detail,
-            progress=progress,
-        )
-
-    return run_each("lifetable", inputs, outputs, analysis)
+    options: dict[str, Any] = {"without": without or (), "between": between, "by": by, "detail": detail}
+    return run_each("lifetable", inputs, outputs, partial(_life_table, year, born, against, inputs, **options), spread)
 
 
 @command
-def project(inputs: Inputs, outputs: Outputs, by: By = None, detail: Detail = False) -> int:
+def project(inputs: Inputs, outputs: Outputs, spread: Spread, by: By = None, detail: Detail = False) -> int:
     """Project the population, with its components and indicators."""
-    return run_each(
-        "project",
-        inputs,
-        outputs,
-        lambda scenario, progress: msproj.project(scenario, by=by, detail=detail, progress=progress),
-    )
+    return run_each("project", inputs, outputs, partial(msproj.project, by=by, detail=detail), spread)
 
 
 @command
 def stable(
     inputs: Inputs,
     outputs: Outputs,
+    spread: Spread,
     year: Year = None,
     with_migration: Annotated[
         bool, typer.Option("--with-migration", help="Add the stationary population that constant migration leads to.")
@@ -122,10 +149,7 @@ def stable(
 ) -> int:
     """The stable population that constant rates lead to."""
     return run_each(
-        "stable",
-        inputs,
-        outputs,
-        lambda scenario, _: msproj.stable(scenario, year=year, with_migration=with_migration, by=by),
+        "stable", inputs, outputs, partial(msproj.stable, year=year, with_migration=with_migration, by=by), spread
     )
 
 
@@ -155,16 +179,33 @@ def compare(
 
 
 @command
+def estimate(
+    inputs: Inputs,
+    outputs: Outputs,
+    spread: Spread,
+    bootstrap: Annotated[
+        int, typer.Option(metavar="N", help="Resample people, or clusters within strata, N times.")
+    ] = 0,
+    seed: Seed = None,
+) -> int:
+    """Estimate rates from records, and write a model that scenarios can use."""
+    return run_each(
+        "estimate", inputs, outputs, partial(msproj.estimate, bootstrap=bootstrap, seed=seed), spread, divisible=True
+    )
+
+
+@command
 def rates(
     inputs: Inputs,
     outputs: Outputs,
+    spread: Spread,
     year: Annotated[
         float | None, typer.Option(metavar="YEAR", help="The year whose rates are used. Default: all of them.")
     ] = None,
     detail: Detail = False,
 ) -> int:
     """Write every input as the model sees it."""
-    return run_each("rates", inputs, outputs, lambda scenario, _: msproj.rates(scenario, year=year, detail=detail))
+    return run_each("rates", inputs, outputs, partial(msproj.rates, year=year, detail=detail), spread)
 
 
 @command

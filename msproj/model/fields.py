@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from msproj.errors import InputError, Notes, Place, listed
 
 Span = tuple[float, float]  # a period; or one year, where both ends are equal
 _NEAR = 1e-9
+
+
+class Noise(Protocol):
+    """Stands in for what was estimated, to show how much that matters. It returns the same array when asked again."""
+
+    def coefficients(self, key: str, model: Any) -> Array: ...
+
+    def counts(self, key: str, events: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,7 @@ class When:
     notes: Notes
     exact: bool = False
     population: Array | None = None  # at the start of the step, for assumptions that depend on it
+    noise: Noise | None = None
 
     @property
     def phrase(self) -> str:
@@ -33,6 +43,7 @@ class Field:
     """The arrays that a field returns may be shared, and must not be changed."""
 
     spans: tuple[Span, ...] = ()
+    random = False  # whether noise changes it
 
     def at(self, when: When) -> Array:
         raise NotImplementedError
@@ -62,7 +73,7 @@ class Timeline(Field):
         entries = [self.entry(position, when) for position, _ in weights]
         if len(entries) == 1:
             return entries[0]
-        if self._last is None or self._last[0] != weights:
+        if self._last is None or self._last[0] != weights or self.random:
             self._last = weights, sum((w * entry for (_, w), entry in zip(weights, entries)), np.zeros(()))
         return self._last[1]
 
@@ -131,6 +142,7 @@ class Spliced(Timeline):
         pieces = sorted(pieces, key=lambda piece: piece[0])
         super().__init__(name, place, [span for span, _ in pieces])
         self.fields = [field for _, field in pieces]
+        self.random = any(field.random for field in self.fields)
 
     def entry(self, position: int, when: When) -> Array:
         first, last = self.spans[position]
@@ -146,6 +158,7 @@ class Combined(Field):
 
     def __init__(self, function: Callable[..., Array], fields: Sequence[Field]) -> None:
         self.function, self.fields = function, fields
+        self.random = any(field.random for field in fields)
         self.spans = tuple(sorted({span for field in fields for span in field.spans}))
         self._last: tuple[list[Array], Notes, Array] | None = None
 
@@ -164,4 +177,4 @@ class Combined(Field):
 def combine(function: Callable[..., Array], fields: Sequence[Field], notes: Notes) -> Field:
     """`function` takes a When and the fields' arrays. If none changes with time, it runs now, once."""
     combined = Combined(function, fields)
-    return combined if combined.spans else Constant(combined.at(When(None, 1, notes)))
+    return combined if combined.spans or combined.random else Constant(combined.at(When(None, 1, notes)))

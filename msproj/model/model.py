@@ -92,7 +92,7 @@ class Model:
     def yearly(self, when: When, life_only: bool = False) -> Yearly:
         """`life_only` leaves out what a life table does not need, so that gaps there do not stop it."""
         forces = self._exits(
-            when, with_emigration=not life_only or self.measures.get("emigration", Measure()).probability
+            when, with_emigration=not life_only or any(measure.probability for measure in self.measures.values())
         )
         if self.fertility and (not life_only or self.mother_moves):
             forces = self._with_births(forces, self.fertility.at(when), when)

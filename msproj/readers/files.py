@@ -34,6 +34,7 @@ class Files:
     notes: Notes
     checksums: dict[str, str] = field(default_factory=dict)
     readings: list[dict[str, Any]] = field(default_factory=list)
+    models: dict[str, Any] = field(default_factory=dict)  # fitted models, by checksum
     _tables: dict[tuple[Any, ...], Table] = field(default_factory=dict)
 
     def table(self, source: TableFile, named_at: Place, expected: tuple[str, ...] = ()) -> Table:

@@ -21,6 +21,7 @@ from msproj.model.inputs import FlowField, MigrantField
 from msproj.model.model import Model
 from msproj.readers.files import Files
 from msproj.resolve.assumptions import with_assumptions
+from msproj.resolve.models import fitted_model, model_part
 from msproj.resolve.moves import Moves, require_model_grid
 from msproj.resolve.old_ages import Extension
 from msproj.resolve.quantities import At, Builder, descendants, located
@@ -28,7 +29,7 @@ from msproj.resolve.schedules import schedule_part
 from msproj.resolve.space import Role
 from msproj.scenario.loading import Written
 
-CURVES: dict[str, Any] = {"schedule": schedule_part}
+CURVES: dict[str, Any] = {"schedule": schedule_part, "model": model_part}
 
 
 def make_axes(written: Written) -> Axes:
@@ -152,7 +153,12 @@ class _Assembly:
         )
         if parts:
             stated = {key: self.builder.option(parts, role, key) for key in ("age_at", "among", "interval", "timing")}
-            interval = stated["interval"]
+            fitted = [fitted_model(self.builder, at)[1].interval for at in descendants(parts) if at.part.model]
+            if len({*fitted, stated["interval"]} - {None}) > 1:
+                raise self.written.error(
+                    "these probabilities cover different intervals. A fitted model has its own.", *role.name.split(".")
+                )
+            interval = stated["interval"] or next(filter(None, fitted), None)
             own = interval is not None and bool(np.allclose(self.axes.widths, interval))
             self.measures[name] = Measure(
                 bool(probabilities), self._age_at(parts, role), bool(stated["among"]), None if own else interval

@@ -375,6 +375,11 @@ class Builder:
     def _sum(self, at: At, space: Space, scope: Scope) -> Built:
         terms = [self.quantity(term, space, scope) for term in at.terms]
         for term, built in zip(at.terms, terms):
+            if len(terms) > 1 and len(built.field.spans) == 1 and any(one.part.year for one in term):
+                self.notes.warn(
+                    f"{self.place(term[0])}: this term has one year or period, and is held in all others. "
+                    "For a single shock, use by_year with zeros on each side, or changes"
+                )
             if scope.complete and term[0].part.source == "file":
                 self.require(term, space, scope.needed & built.covered.any(axis=1, keepdims=True) & ~built.covered)
         return self._joined(operations.added, np.logical_or, terms)

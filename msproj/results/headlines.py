@@ -198,9 +198,10 @@ def listing(name: str, most: int = 24) -> Callable[[Mapping[str, Any], Tables], 
 
 
 _BY_TABLE: dict[str, Callable[[Mapping[str, Any], Tables], Rows]] = {
-    "differences": _comparison,
+    "population_differences": _comparison,
     "indicators": _projection,
     "lifetable": _life_table,
     "stable": _stable,
     "stationary": _stable,
+    "coefficients": listing("coefficients"),
 }

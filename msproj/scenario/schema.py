@@ -21,6 +21,7 @@ from msproj import limits
 from msproj.axes import ABROAD, ALL, DEAD
 from msproj.errors import suggestion
 from msproj.scenario.assumptions import Change, Constraint, Improvement, Targets, Total, shorthand_for
+from msproj.scenario.estimation import Estimate
 from msproj.scenario.quantity import AXES, SOURCES, Labels, Number, Part, Positive, Quantity, Section
 
 AxRule = Literal["half", "un", "andreev-kingkade"]
@@ -247,6 +248,8 @@ class Spec(Section):
         default={}, description="Named, weighted sums of the population or of events."
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
+
+    estimate: Estimate | None = Field(default=None, description="Records to estimate rates from.")
 
     @field_validator("states")
     @classmethod

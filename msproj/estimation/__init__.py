@@ -1,0 +1,1 @@
+"""From survey and register records to rates, kept in a small model file."""

@@ -1,0 +1,206 @@
+"""Log-rate (Poisson) regression of each move, on episodes or on counts."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+from scipy.linalg import block_diag
+from scipy.special import gammaln, xlogy
+
+from msproj.arrays import Array
+from msproj.errors import SolutionError
+from msproj.estimation.episodes import Histories, Stretches
+from msproj.estimation.exposures import bands
+from msproj.estimation.fitted import Factor, Term
+from msproj.estimation.inference import Fit, Progress
+from msproj.estimation.study import Move, Study, design_matrix, require_distinct_terms
+from msproj.extras import require
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """One move's stretches of time at risk."""
+
+    name: str
+    rows: Array
+    design: Array  # (term, row)
+    events: Array
+    exposure: Array
+    start: Array
+    stop: Array
+
+
+def risks_of(
+    study: Study, histories: Histories, stretches: Stretches, terms: Sequence[Sequence[Term]], values: dict[str, Array]
+) -> list[Risk]:
+    risks = []
+    for move, own in zip(histories.moves, terms):
+        rows = np.flatnonzero(histories.at_risk(stretches, move))
+        events = (stretches.events * (stretches.to == move[1]))[rows]
+        if not events.any():
+            raise study.error(
+                f"the data cannot support {study.move_name(move)}: it never happens. Remove it from moves.", "moves"
+            )
+        design = design_matrix(own, {name: column[rows] for name, column in values.items()}, len(rows))
+        require_distinct_terms(study, own, design, move)
+        risks.append(
+            Risk(
+                study.move_name(move),
+                rows,
+                design,
+                events,
+                stretches.exposure[rows],
+                stretches.start[rows],
+                stretches.stop[rows],
+            )
+        )
+    return risks
+
+
+def with_covariates(
+    study: Study, stretches: Stretches, terms: Sequence[Sequence[Term]]
+) -> tuple[Stretches, dict[str, Array]]:
+    complete = study.complete(terms)
+    study.leave_out("records with a missing covariate", len(np.unique(stretches.record[~complete[stretches.record]])))
+    stretches = stretches.keep(complete[stretches.record])
+    if not len(stretches.record):
+        raise study.error("no record has all the covariates.", "covariates")
+    return stretches, {name: column[stretches.record] for name, column in study.values.items()}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """statsmodels warns in its own words of what the callers check for themselves."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def not_converged(risk: Risk) -> SolutionError:
+    return SolutionError(
+        f"the fit for {risk.name} did not converge. Remove covariates with few events, or merge their levels."
+    )
+
+
+def _coefficients(risk: Risk, weights: Array) -> Array:
+    purpose = "Poisson regression"
+    model, families = (
+        require(f"statsmodels.genmod.{name}", "estimate", purpose) for name in ("generalized_linear_model", "families")
+    )
+    used = weights[risk.rows] > 0
+    glm = model.GLM(
+        risk.events[used],
+        risk.design.T[used],
+        families.Poisson(),
+        exposure=risk.exposure[used],
+        var_weights=weights[risk.rows][used],
+    )
+    start = np.eye(1, len(risk.design))[0] * np.log((risk.events.sum() + 0.5) / risk.exposure.sum())
+    try:
+        with quietly():
+            result = glm.fit(start_params=start, maxiter=200, tol=1e-9, rtol=1e-13)
+    except (ValueError, np.linalg.LinAlgError):
+        raise not_converged(risk) from None
+    if not result.converged:
+        raise not_converged(risk)
+    return np.asarray(result.params)
+
+
+def _refit(risks: Sequence[Risk], weights: Array) -> Array:
+    return np.concatenate([_coefficients(risk, weights) for risk in risks])
+
+
+def safe_inverse(information: Array) -> Array:
+    """A direction with no information gets a huge variance, which names it as unsupported."""
+    scale = np.sqrt(np.abs(np.diag(information))) + 1e-100
+    values, vectors = np.linalg.eigh(information / scale / scale[:, None])
+    return (vectors / np.maximum(values, 1e-15)) @ vectors.T / scale / scale[:, None]
+
+
+def scaled_errors(risk: Risk, covariance: Array) -> Array:
+    """Errors per standard deviation of each covariate; a constant's is at their means."""
+    spread, means = risk.design.std(axis=1), risk.design.mean(axis=1)
+    return np.sqrt(np.where(spread > 0, np.diag(covariance) * spread**2, abs(means @ covariance @ means)))
+
+
+def poisson_fit(study: Study, histories: Histories, progress: Progress) -> Fit:
+    axes, periods = study.axes, study.spec.periods
+    clock = "age" if histories.by_age else "duration"
+    derived = {clock: [Factor(name=clock)]}
+    if axes.aged and histories.by_age:
+        observed = (axes.bounds < histories.stretches.stop.max()) & (
+            np.append(axes.bounds[1:], np.inf) > histories.stretches.start.min()
+        )
+        derived["age_group"] = [band for band, has in zip(bands("age", axes.bounds, open_ended=True), observed) if has][
+            1:
+        ]
+    if not np.isnan(histories.stretches.year).any():
+        derived["year"] = [Factor(name="year")]
+        derived |= {"period": bands("year", np.array(periods), open_ended=True)[1:-1]} if periods else {}
+    terms = study.terms(histories.moves, derived)
+    factors = {factor for own in terms for term in own for factor in term}
+
+    # A rate that changes with age or time is taken at the middle of each year of it.
+    yearly = (
+        np.arange(np.floor(histories.stretches.stop.max()) + 1)
+        if factors & {Factor(name=clock), Factor(name="year")}
+        else np.zeros(0)
+    )
+    stretches = histories.cut(np.union1d(yearly, axes.bounds), np.array(periods) if periods else None)
+    if periods:
+        inside = (stretches.year + 1e-9 >= periods[0]) & (stretches.year + 1e-9 < periods[-1])
+        study.leave_out("person-years outside the periods", np.ceil(stretches.exposure[~inside].sum()))
+        stretches = stretches.keep(inside)
+    stretches, values = with_covariates(study, stretches, terms)
+    values |= {clock: stretches.middle} | (
+        {"year": stretches.year + (0.5 if histories.counted else stretches.exposure / 2)} if "year" in derived else {}
+    )
+    risks = risks_of(study, histories, stretches, terms, values)
+    sample = study.sample(stretches.record)
+    sample = replace(sample, weights=sample.weights / (sample.weights.mean() or 1))
+
+    estimates, covariances, scores, compared, log_likelihood = [], [], [], [], 0.0
+    for move, risk in zip(histories.moves, risks):
+        estimates.append(_coefficients(risk, sample.weights))
+        weights, rates = sample.weights[risk.rows], np.exp(estimates[-1] @ risk.design)
+        expected = rates * risk.exposure
+        covariances.append(safe_inverse((risk.design * weights * expected) @ risk.design.T))
+        scores.append(np.zeros((len(risk.design), len(sample.weights) * sample.robust)))
+        if sample.robust:
+            scores[-1][:, risk.rows] = risk.design * (risk.events - expected)
+        counted = xlogy(risk.events, risk.exposure) - gammaln(risk.events + 1) if histories.counted else 0
+        log_likelihood += float(weights @ (xlogy(risk.events, rates) - expected + counted))
+        compared.append(observed_and_expected(study, move, risk, weights, expected, clock))
+        progress(len(estimates), len(risks))
+    return Fit(
+        link="log",
+        parameters=[(move, term) for move, own in zip(histories.moves, terms) for term in own],
+        estimates=np.concatenate(estimates),
+        covariance=block_diag(*covariances),
+        log_likelihood=log_likelihood,
+        sample=sample,
+        scores=np.concatenate(scores),
+        refit=None if histories.counted else partial(_refit, risks),
+        scaled_errors=np.concatenate([scaled_errors(*pair) for pair in zip(risks, covariances)]),
+        ages=(float(stretches.start.min()), float(stretches.stop.max())) if histories.by_age else None,
+        counts={"events": float(sum(risk.events.sum() for risk in risks))},
+        tables={"observed_expected": pl.concat(compared)},
+    )
+
+
+def observed_and_expected(
+    study: Study, move: Move, risk: Risk, weights: Array, expected: Array, clock: str
+) -> pl.DataFrame:
+    """In five-year bands of the time at which each stretch begins."""
+    starts, band = np.unique(np.floor(risk.start / 5 + 1e-9).astype(int) * 5, return_inverse=True)
+    counts = {
+        name: np.bincount(band, weights * values)
+        for name, values in (("observed", risk.events), ("expected", expected))
+    }
+    return pl.DataFrame({"from": study.states[move[0]], "to": study.states[move[1]], clock: starts, **counts})
