@@ -1,6 +1,7 @@
 """Bytes to text, for scenarios and tables alike."""
 
 import codecs
+import re
 from pathlib import Path
 
 from msproj.errors import InputError, Place, suggestion
@@ -47,6 +48,9 @@ def as_utf8(data: bytes, place: Place, encoding: str | None = None) -> tuple[byt
             line = data[: getattr(error, "start", 0)].count(b"\n") + 1
             if stated or encoding != "utf-8":
                 message = f"this is not valid {encoding} text. Save it as UTF-8, or state its encoding."
+                raise InputError(message, Place(place.file, line)) from None
+            if re.search(rb"[\xc2-\xc5][\x80-\xbf][a-z]|[a-z][\xc2-\xc5][\x80-\xbf]", data):
+                message = "this line is not UTF-8, though others are. Type its accents again, or state the encoding."
                 raise InputError(message, Place(place.file, line)) from None
             encoding = GUESSED
             text = data.decode(encoding, errors="replace")

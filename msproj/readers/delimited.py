@@ -13,8 +13,9 @@ import polars as pl
 from msproj import limits
 from msproj.errors import InputError, Place
 from msproj.readers import layout
-from msproj.readers.labels import dimension_named
+from msproj.readers.labels import dimension_named, folded
 from msproj.readers.table import Rows, Table
+from msproj.scenario.quantity import TableFile
 
 SPACE = "space"
 _NAMES = {"tab": "\t", "\\t": "\t", " ": SPACE, "comma": ",", "semicolon": ";"}
@@ -24,10 +25,9 @@ _SMALL = 100_000  # below this, splitting every line ourselves costs nothing and
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 
 
-def read_text(
-    data: bytes, name: str, separator: str | None, header: int | None, known: frozenset[str], how: dict[str, Any]
-) -> Table:
+def read_text(data: bytes, name: str, source: TableFile, known: frozenset[str], how: dict[str, Any]) -> Table:
     """`data` is UTF-8 with plain line ends."""
+    separator, header = source.separator, source.header
     head = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")
     head = (
         head[: layout.HEAD_ROWS + (header or 0)]
@@ -43,8 +43,13 @@ def read_text(
 
     if len(data) > _SMALL and separator != SPACE and separator.isascii():
         rows, lines = _split("\n".join(head), separator, name, whole=False)
+        if hint:
+            rows[0] = []
         position = layout.find_header(rows, lines, name, header, known)
-        if table := _read_regular(data, rows, lines, position, name, separator, how):
+        # Labels such as 01001 must stay text, and so must numbers that the scenario says how to read.
+        labelled = known - {folded(getattr(source, "column", None) or "")}
+        as_text = None if source.decimal == "," or source.marks.keys() - {""} else labelled
+        if table := _read_regular(data, rows, lines, position, name, separator, as_text, how):
             return table
     if len(data) > limits.IRREGULAR_TABLE_BYTES:
         raise InputError(
@@ -114,7 +119,7 @@ def _split_aligned(lines: list[str]) -> Rows:
     """At every space; or at wider gaps, where that is more regular, as when labels have spaces in them."""
 
     def split(line: str, pattern: str) -> list[str]:
-        return [cell.strip('"') for cell in re.findall(pattern, line)]
+        return [cell.strip('"') for cell in re.findall(pattern, re.sub(r"(?<!\d)\xa0|\xa0(?!\d{3})", " ", line))]
 
     def regularity(pattern: str) -> int:
         widths = Counter(len(split(line, pattern)) for line in lines[: layout.HEAD_ROWS])
@@ -140,9 +145,19 @@ def _require_full_rows(rows: Rows, lines: list[int], header: int, name: str) -> 
 
 
 def _read_regular(
-    data: bytes, rows: Rows, lines: list[int], header: int, name: str, separator: str, how: dict[str, Any]
+    data: bytes,
+    rows: Rows,
+    lines: list[int],
+    header: int,
+    name: str,
+    separator: str,
+    as_text: frozenset[str] | None,
+    how: dict[str, Any],
 ) -> Table | None:
-    """A large table in one pass by polars, or None if it is irregular after all."""
+    """A large table in one pass by polars, or None if it is irregular after all.
+
+    `as_text` names the columns that must not be parsed as numbers; None means all of them.
+    """
     headers = layout.clean_headers(rows[header], name)
     sample = [row for row in rows[header + 1 :] if len(row) == len(headers)]
     if not sample or any(
@@ -161,6 +176,8 @@ def _read_regular(
         return (
             separator == ","
             and likely
+            and as_text is not None
+            and folded(headers[column]) not in as_text
             and not dimension_named(headers[column])
             and all(map(_PLAIN_NUMBER.fullmatch, cells))
         )
@@ -172,8 +189,6 @@ def _read_regular(
         except pl.exceptions.PolarsError:
             continue
         if len(frame) == count:  # else some cell spans lines, and the line numbers would be off
-            how = how | {"header": lines[header]}
-            return layout.unpacked(
-                Table(name, headers, frame.get_columns(), range(first, first + count), how, separator == ",")
-            )
+            how, numbered = how | {"header": lines[header]}, range(first, first + count)
+            return layout.headed(rows, header, name, frame.get_columns(), numbered, how, separator == ",")
     return None

@@ -42,7 +42,8 @@ class Files:
         if source.file is None:
             return from_frame(source.frame, "the data frame")
         path = beside(named_at, source.file)
-        key = (path, source.sheet, source.encoding, source.separator, source.header)
+        key: tuple[Any, ...] = (path, source.sheet, source.encoding, source.separator, source.header)
+        key += (source.decimal, bool(source.marks))
         if key not in self._tables:
             known = frozenset(map(folded, (*expected, *source.columns.values(), *source.where)))
             data = read_bytes(path, named_at, limits.TABLE_BYTES)
@@ -64,7 +65,7 @@ class Files:
         if data.startswith(b"\x1f\x8b"):
             data = _unzipped(data, name)
         if data.startswith((b"PK\x03\x04", _OLD_EXCEL)):
-            return read_workbook(data, name, source.sheet, source.header, known)
+            return read_workbook(data, name, source, known)
         if source.sheet is not None:
             raise InputError("sheet is given, but this is not a workbook. Remove it.", Place(name))
         if data.startswith(b"PAR1"):
@@ -82,7 +83,7 @@ class Files:
             self.notes.assume(
                 f"{name} is not UTF-8, and was read as Western European (cp1252); encoding can say otherwise"
             )
-        return read_text(data, name, source.separator, source.header, known, {"encoding": encoding})
+        return read_text(data, name, source, known, {"encoding": encoding})
 
 
 def _unzipped(data: bytes, name: str) -> bytes:

@@ -12,6 +12,7 @@ from functools import lru_cache
 from msproj import limits
 
 TOTAL, UNKNOWN = "total", "unknown"
+YEAR = r"(?<!\d)(?:1[6-9]|2[0-3])\d\d(?!\d)"  # four digits that could be a year
 
 
 class LabelError(ValueError):
@@ -25,6 +26,7 @@ def folded(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+@lru_cache(maxsize=65_536)
 def plain(text: str) -> str:
     """Folded, and without accents."""
     return "".join(c for c in unicodedata.normalize("NFKD", folded(text)) if not unicodedata.combining(c))
@@ -45,11 +47,13 @@ def _words(text: str) -> frozenset[str]:
 _TOTALS = _words(
     "total, totals, t, _t, tot, all, both, b, persons, sum, insgesamt, gesamt, zusammen, ensemble, totale, totaal, "
     "totalt, i alt, alle, yhteensa, ogolem, celkem, alls, tous ages, ambos sexos, todas las edades, both sexes, "
-    "both genders, all ages, all persons, all causes, all states, all regions, all sexes, grand total, subtotal"
+    "both genders, all ages, all persons, all causes, all states, all regions, all sexes, grand total, subtotal, "
+    "begge kjønn, begge køn, bada konen, alla aldrar, beide geschlechter, deux sexes, les deux sexes, all people"
 )
 _UNKNOWNS = _words(
     "unk, unknown, _u, not stated, not specified, unspecified, not known, unbekannt, ohne angabe, inconnu, "
-    "desconocido, no consta, unknown age, age unknown, age not stated"
+    "desconocido, no consta, unknown age, age unknown, age not stated, "
+    "onbekend, okand, uoppgitt, uoplyst, ignoto, non indicato, ignorado, alter unbekannt"
 )
 _SEXES = {
     "female": _words(
@@ -64,12 +68,13 @@ _SEXES = {
 COLUMN_NAMES = {
     "year": _words(
         "year, years, yr, period, time, time period, date, ref date, jahr, annee, ano, anno, jaar, ar, "
-        "vuosi, rok, stichtag, perioden, periodo, calendar year"
+        "vuosi, rok, stichtag, perioden, periodo, calendar year, zeit, tid, datum, fecha, reference date"
     ),
     "sex": _words("sex, gender, geschlecht, sexe, sexo, sesso, geslacht, kon, køn, kjønn, sukupuoli, plec"),
     "age": _words(
         "age, ages, age group, agegroup, agegrp, age class, age band, alter, altersgruppe, altersjahre, "
-        "edad, eta, idade, leeftijd, alder, ika, wiek, groupe d'age"
+        "edad, eta, idade, leeftijd, alder, ika, wiek, groupe d'age, age revolu, edad simple, grupo de edad, "
+        "grupo quinquenal de edad, altersgruppen, age groups, single year of age"
     ),
     "state": _words("state, status"),
     "from": _words("from, origin, orig, from state"),
@@ -81,7 +86,8 @@ VALUE_NAMES = _words("value, obs value")
 
 def column_name(header: str) -> str:
     """A header without its footnote numbers, units and punctuation: `Age group 3 6` is `age group`."""
-    name = re.sub(r"\(.*?\)|\[.*?\]", " ", plain(header).replace("_", " "))
+    name = re.sub(r"\(.*?\)|\[.*?\]", " ", re.sub(r"^([A-Z_]+): .*", r"\1", header).replace("_", " "))
+    name = plain(name)
     return re.sub(r"(?: [\d,]+)*[ :*]*$", "", " ".join(name.split()))
 
 
@@ -90,18 +96,27 @@ def dimension_named(header: str) -> str | None:
     return next((dimension for dimension, names in COLUMN_NAMES.items() if name in names), None)
 
 
+def _without_code(label: str) -> str:
+    """SDMX files may give a code before each label: `A04: 0-4`."""
+    return plain(re.sub(r"^[A-Z\d_+-]+: *(?=[^\d ]|\d+[ -]\D*\d|\d+ [a-z])|^[A-Z\d_+-]+: +", "", label))
+
+
 def special(label: str) -> str | None:
     """Whether a label stands for a total, or for those whose label is unknown."""
-    text = plain(label)
-    if text in _TOTALS or re.fullmatch(r"total[ ,:-]+\D*|\D* total", text):
+    text = _without_code(label).removesuffix(".")
+    if text in _TOTALS or re.fullmatch(r"(?:total[te]?|totaal|all ages)[ ,:-]+(?:\D*|\d)|\D* (?:total|i alt)", text):
         return TOTAL
     return UNKNOWN if text in _UNKNOWNS else None
 
 
 def sex(label: str) -> str:
-    found = next((name for name, words in _SEXES.items() if plain(label) in words), None) or special(label)
+    text = re.sub(r"^\d+ +|\.$", "", _without_code(label))
+    text = re.sub(r"^total[ ,:-]+(?=\w+$)|(?<=\w\w)[ ,:-]+total$", "", text) if "total" in text else text
+    found = next((name for name, words in _SEXES.items() if text in words), None) or special(label) or special(text)
     if found is None:
-        raise LabelError(f'unknown sex "{label}". Write female or male, or translate it: labels: {{{label}: female}}.')
+        raise LabelError(
+            f'unknown sex "{label}". Write female or male, or translate it: labels: {{"{label}": female}}.'
+        )
     return found
 
 
@@ -125,20 +140,23 @@ _UNITS = re.compile(
 )
 _MORE = (
     r"(?:\+|(?:and|or|&|und|oder|et|ou|e|o|of|en|og|och|eller)? ?"
-    r"(?:over|older|above|more|up|mehr|alter|plus|mas|mais|piu|oltre|ouder|derover|eldre))"
+    r"(?:over|older|above|more|up|mehr|alter|plus|mas|mais|piu|oltre|ouder|meer|derover|eldre|aldre|altere|daruber))"
 )
 _MONTH = r"(?:jan|feb|fev|mar|mrz|apr|avr|abr|ma[iy]|ju[inl]|aug|ago|aou|se[pt]|o[ck]t|nov|de[cz]|dic|ene)[a-z]*\.?"
 _DATE = re.compile(
     rf"\d+[-./ ]+{_MONTH}(?:[-./ ]+\d+)?|{_MONTH}[-./ ]+\d+|\d{{1,4}}[-./]\d{{1,2}}[-./]\d{{1,4}}(?:[ t].*)?"
 )
 _AGE_FORMS = [
-    (rf"(?:under|unter|<|less than|below|moins|menos|menores|meno di|onder|_lt) ?{_N}", lambda n: Age("group", 0, n)),
+    (
+        rf"(?:under|unter|<|less than|below|moins|menos|menores|meno di|onder|jonger dan|_lt) ?{_N}",
+        lambda n: Age("group", 0, n),
+    ),
     (rf"(?:-|<=|≤|_le|up to|bis) ?{_N}|{_N} (?:and|or) (?:under|younger|less)", lambda n: Age("group", 0, n + 1)),
     (
-        rf"{_N} ?(?:bis unter|to under|to less than|- ?<|- ?under) ?{_N}|\[{_N}, ?{_N}\)",
+        rf"{_N} ?(?:bis unter|tot|to under|to less than|- ?<|- ?under) ?{_N}|\[{_N}, ?{_N}\)",
         lambda a, b: Age("group", a, b),
     ),
-    (rf"{_N} ?(?:-+|to|t|_|bis|a|tot|till|til) ?{_N}", lambda a, b: Age("range", a, b)),
+    (rf"{_N} ?(?:-+|to|t|_|bis|a|tot en met|till|til) ?{_N}", lambda a, b: Age("range", a, b)),
     (rf"{_N} ?-? ?{_MORE}|(?:>=|≥|_ge|ab|over) ?{_N}|\[{_N}, ?inf\)", lambda n: Age("group", n, math.inf)),
     (rf"(?:>|_gt) ?{_N}", lambda n: Age("group", n + 1, math.inf)),
     (rf"{_N} ?-", lambda n: Age("dash", n)),
@@ -147,7 +165,7 @@ _AGE_FORMS = [
 
 
 def age(label: str) -> Age:
-    text = plain(label)
+    text = _without_code(label)
     found = Age("bare", float(text)) if re.fullmatch(_N, text) else _worded_age(label, text)
     if found.lower > limits.AGE:
         cause = "a spreadsheet has turned it into a date" if 20_000 < found.lower < 80_000 else "it is too high"
@@ -162,11 +180,13 @@ def _worded_age(label: str, text: str) -> Age:
         return Age(kind)
     if text in ("birth", "births", "newborn", "newborns"):
         return Age("birth")
-    if text == "y_open":
+    if text in ("y_open", "open-ended age class"):
         return Age("rest")
     if re.fullmatch(r"(median|mean|average) age.*", text):
         return Age("statistic")
-    core = " ".join(_UNITS.sub(" ", re.sub(r"^age_", "", text.lstrip("'"))).split())
+    # Dots may indent a label, and a footnote's number may follow it.
+    core = re.sub(r"^(?:age_|'|\.+(?=\d+ to |\d+ years|[a-z]|\d+\+))|(?<=older| over|years) \d$|\*+$", "", text)
+    core = " ".join(_UNITS.sub(" ", core).split())
     for pattern, build in _AGE_FORMS:
         if match := re.fullmatch(pattern, core):
             return build(*(float(number) for number in match.groups() if number))  # type: ignore[operator]
@@ -188,8 +208,10 @@ class Period:
 
 
 def period(label: str) -> Period:
-    text = plain(label)
-    text = re.sub(r"^(?:x|y|yr|year)[ _]?(?=\d{4})|(?<=\d{4})(?: ?\[.*\]| ?\(.*\)| ?\*+| ?[a-z]|jj00|\+)$", "", text)
+    text = _without_code(label)
+    text = re.sub(
+        r"^(?:x|y|yr|year|mid)[ _-]?(?=\d{4})|(?<=\d{4})(?: ?\[.*\]| ?\(.*\)| ?\*+| ?[a-z]|jj00|\+)$", "", text
+    )
     if re.fullmatch(r"-?\d{1,6}(\.\d+)?", text) and not re.fullmatch(r"\d\d?\.\d{4}", text):
         return Period(float(text))
     if match := re.fullmatch(r"(\d{4}) ?(?:-+|/|_|to) ?(\d{4}|\d\d)", text):
@@ -214,18 +236,35 @@ _DATE_FORMATS = (
     "%d/%m/%Y",
     "%m/%d/%Y",
     "%d-%m-%Y",
-    "%d %B %Y",
-    "%d %b %Y",
-    "%d-%b-%Y",
-    "%B %d, %Y",
-    "%b %d, %Y",
+    "%d %m %Y",
+)
+_MONTH_NAMES = (
+    "jan|ene|gen",
+    "feb|fev",
+    "mar|maa|mrz",
+    "apr|avr|abr",
+    "ma[yijg]|mei",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|a[og]",
+    "se[pt]",
+    "o[cktu]t",
+    "nov",
+    "d[ei][czs]",
 )
 
 
 def dates(label: str) -> set[datetime.date]:
     """Every date that a label could be."""
-    text, found = re.sub(r"[ t]\d\d:\d\d.*", "", folded(label)), set()
-    for pattern in _DATE_FORMATS if re.search(r"\d{4}", text) else ():
+    text, found = re.sub(r"[ t]\d\d:\d\d.*", "", plain(label)), set()
+    if not re.search(r"\d{4}", text):
+        return set()
+    words = re.findall(r"\d+|[a-z]+", re.sub(r"\bde\b|(?<=\d)(?:er|st|nd|rd|th)\b", " ", text))
+    months = [n for word in words for n, start in enumerate(_MONTH_NAMES, 1) if re.match(start, word)]
+    numbers = sorted(filter(str.isdecimal, words), key=len)
+    if len(words) == 3 and len(months) == 1 and len(numbers) == 2:
+        text = f"{numbers[0]} {months[0]} {numbers[1]}"
+    for pattern in _DATE_FORMATS:
         try:
             found.add(datetime.datetime.strptime(text, pattern).date())
         except ValueError:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from msproj import limits
+from msproj.arrays import Array
 from msproj.errors import InputError, Place
 from msproj.readers import labels
 from msproj.readers.table import Rows, Table
@@ -61,17 +64,65 @@ def find_header(rows: Rows, lines: Sequence[int], name: str, stated: int | None,
         elif named is not None and numbers[i]:
             break
     if named is not None:
-        return named
+        return _lowest_tier(rows, named, margin)
     for i in wide_enough:
         cells = [cell.strip() for cell in rows[i][margin + 1 :] if cell.strip()]
         if numbers[i] and not _all_labels(cells) and rows[i][margin].strip():
             break
-        if len(set(cells)) == len(cells):
-            return i
+        if len(set(cells)) == len(cells) or (len(set(cells)) > 1 and not (numbers[i] and not _all_labels(cells))):
+            return _lowest_tier(rows, i, margin)
     raise InputError(
         "found no row of column names above the numbers. Add one, such as age,value, or give its line as header.",
         Place(name, lines[wide_enough[0]] if wide_enough else None),
     )
+
+
+def _lowest_tier(rows: Rows, header: int, margin: int) -> int:
+    """Under a row with repeats or gaps, as merged cells leave them, the next row may tell the columns apart."""
+    while header + 1 < len(rows) and len(rows[header + 1]) > margin:
+        below = [cell.strip() for cell in rows[header + 1]]
+        pairs = [(above.strip(), cell) for above, cell in zip([*rows[header], *[""] * len(below)], below) if cell]
+        upper, lower = [above for above, _ in pairs], [cell for _, cell in pairs]
+        repeats = "" in upper or len(set(upper)) < len(upper)
+        if below[margin] or not repeats or len(set(lower)) < 2 or not _all_labels(lower):
+            break
+        header += 1
+    return header
+
+
+def _tiers(rows: Rows, header: int, width: int) -> Rows:
+    """Up to three rows straight above the header. The first column has their captions, and titles."""
+    tiers: Rows = []
+    for row in rows[max(0, header - 3) : header][::-1]:
+        if not _width(row):
+            break
+        cells = [" ".join(cell.split()) for cell in ["", *row[1:], *[""] * width][:width]]
+        tiers.append(list(accumulate(cells, lambda left, cell: cell or left)))
+    return tiers
+
+
+def headed(
+    rows: Rows,
+    header: int,
+    name: str,
+    columns: list[pl.Series],
+    lines: Array | range,
+    how: dict[str, Any],
+    native_decimal: bool,
+) -> Table:
+    """The table of these columns. One with no name in the header takes a dimension's name from the row above."""
+    headers = clean_headers(rows[header], name)
+    for column, above in enumerate(rows[header - 1][: len(headers)] if header else ()):
+        if not headers[column] and labels.dimension_named(above) and not _captions(rows, header, column):
+            headers[column] = " ".join(above.split())
+    return _unpacked(Table(name, headers, columns, lines, how, native_decimal, _tiers(rows, header, len(headers))))
+
+
+def _captions(rows: Rows, header: int, column: int) -> bool:
+    """Whether a dimension's name above the header is the caption of the labels beside it."""
+    dimension = labels.dimension_named(rows[header - 1][column]) or ""
+    beside = [cell for row in rows[header - 1 : header + 1] for cell in row[column + 1 : column + 2] if cell.strip()]
+    return dimension in ("sex", "year") and any(labels.readable(dimension, cell) for cell in beside)
 
 
 def _from_first_cell(row: Sequence[str]) -> Sequence[str]:
@@ -94,7 +145,7 @@ def _has_fraction(row: Sequence[str]) -> bool:
 def _all_labels(cells: Sequence[str]) -> bool:
     """Whether the numbers in a row are years or rising ages, and so could head columns."""
     numeric = [cell.strip() for cell in cells if is_number(cell)]
-    if all(re.search(r"(?<!\d)(1[6-9]|2[0-3])\d\d(?!\d)", cell) and labels.readable("year", cell) for cell in numeric):
+    if all(re.search(labels.YEAR, cell) and labels.readable("year", cell) for cell in numeric):
         return True
     ages = [int(cell) for cell in numeric if cell.isdecimal()]
     return len(ages) == len(numeric) > 2 and ages == sorted(set(ages)) and ages[-1] <= 130
@@ -116,9 +167,7 @@ def from_rows(
     if len(body) * width > limits.SHEET_CELLS * 2:
         raise InputError("this table has too many cells to read line by line. Save it as plain CSV.", Place(name))
     columns = [pl.Series([row[i] if i < len(row) else "" for row in body], dtype=pl.String) for i in range(width)]
-    return unpacked(
-        Table(name, headers, columns, np.array(body_lines), how | {"header": lines[header]}, native_decimal)
-    )
+    return headed(rows, header, name, columns, np.array(body_lines), how | {"header": lines[header]}, native_decimal)
 
 
 def clean_headers(row: Sequence[str], name: str) -> list[str]:
@@ -129,12 +178,15 @@ def clean_headers(row: Sequence[str], name: str) -> list[str]:
     return [" ".join(cell.split()) for cell in row]
 
 
-def unpacked(table: Table) -> Table:
+def _unpacked(table: Table) -> Table:
     """A header such as `age,sex,geo\\year` packs several columns into one."""
+    if not table.headers:
+        raise InputError("this line is empty, so it cannot be the header.", table.place())
     down, slash, _ = table.headers[0].partition("\\")
     if not slash:
         return table
     names = [part.strip() for part in down.split(",")]
     packed = table.columns[0].cast(pl.String).str.split_exact(",", len(names) - 1).struct.unnest().get_columns()
     columns = (packed if len(names) > 1 else table.columns[:1]) + table.columns[1:]
-    return Table(table.name, names + table.headers[1:], columns, table.lines, table.how, table.native_decimal)
+    tiers = [[""] * len(names) + tier[1:] for tier in table.tiers]
+    return replace(table, headers=names + table.headers[1:], columns=columns, tiers=tiers)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ import polars as pl
 
 from msproj.arrays import Array
 from msproj.errors import InputError
-from msproj.readers.table import Table
+from msproj.readers.table import STORED, Table
 
 MISSING = (
     "",
@@ -34,7 +35,7 @@ MISSING = (
     "*",
 )
 # Eurostat's letters stand after a space. Letters that could be units, such as k and m, are not flags.
-_FLAG = r"(?: +[bcdefnprsuz]{1,3}| *\([a-zA-Z]{1,3}\)| *\*+| *[¹²³⁴⁵⁶⁷⁸⁹†]+| *\[\w{1,3}\]|[prE])$"
+_FLAG = r"(?: +[bcdefnprsuz]{1,3}| *[a-z]{0,3} ?@[A-Z]| *\([a-zA-Z]{1,3}\)| *\*+| *[¹²³⁴⁵⁶⁷⁸⁹†]+| *\[\w{1,3}\]|[prE])$"
 _GAP = r"[ \u00a0\u202f\u2009'’]"
 _AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -57,6 +58,9 @@ class Numbers:
 
 def _bare(cells: pl.Series) -> pl.Series:
     text = cells.cast(pl.String).fill_null("").str.strip_chars().str.replace(r"^[−–](\d)", "-$1")
+    text = text.str.replace_many(list("０１２３４５６７８９．，－"), list("0123456789.,-")).str.replace(
+        r"^: [a-z]+$", ":"
+    )
     return text.str.replace(r"([\d:.%])" + _FLAG, "$1")
 
 
@@ -64,7 +68,6 @@ def read_numbers(
     table: Table, columns: Sequence[int], others: Sequence[int], decimal: str | None, marks: Mapping[str, float]
 ) -> tuple[list[Numbers], str]:
     """The numbers in `columns`, and their decimal mark. `others` may hold evidence of it."""
-    decimal = decimal if table.how.get("decimal") is None else table.how["decimal"]
     plain = [_plain(table.columns[column], table.native_decimal and decimal != ",") for column in columns]
     if not marks and all(numbers is not None for numbers in plain):
         return [numbers for numbers in plain if numbers is not None], decimal or "."
@@ -84,8 +87,9 @@ def read_numbers(
 def _typed(cells: pl.Series, marks: Mapping[str, float]) -> Numbers:
     values = cells.to_numpy()
     infinite = np.isinf(values)
-    if "" in marks:
-        values = np.where(np.isnan(values), marks[""], values)
+    for mark, number in marks.items():
+        if not mark or re.fullmatch(r"-?\d+(\.\d+)?", mark):
+            values = np.where(cells.to_numpy() == float(mark) if mark else np.isnan(values), number, values)
     return Numbers(np.where(infinite, np.nan, values) if infinite.any() else values, infinite)
 
 
@@ -125,6 +129,8 @@ def _decimal_mark(table: Table, texts: dict[int, pl.Series], needed: Sequence[in
             "has a decimal point. Use one of them throughout.",
             table.place(*comma),
         )
+    if doubtful and (thousands := _parts_thousands(texts[doubtful[1]])):
+        return "," if thousands == "." else "."
     if doubtful:
         raise InputError(
             f'"{table.cell(*doubtful)}" could be a fraction or thousands, and nothing else in the file says which. '
@@ -134,6 +140,14 @@ def _decimal_mark(table: Table, texts: dict[int, pl.Series], needed: Sequence[in
     return "."
 
 
+def _parts_thousands(text: pl.Series) -> str | None:
+    """The mark in a long column such as 987, 1,230. A format that kept that last zero would have written 987,000."""
+    marked = text.filter(text.str.contains(_AMBIGUOUS))
+    marks = marked.str.slice(-4, 1).unique()
+    whole = text.str.contains(r"^[1-9]\d{0,2}$").any() and not text.str.contains(r"^\d{4,}$").any()
+    return marks[0] if len(marked) >= 20 and len(marks) == 1 and whole and marked.str.ends_with("0").any() else None
+
+
 def _parsed(text: pl.Series, decimal: str, marks: Mapping[str, float]) -> Numbers:
     core = text.str.strip_chars_end("%‰").str.strip_chars_end()
     valid = core.str.contains(_pattern(decimal)).to_numpy()
@@ -141,6 +155,8 @@ def _parsed(text: pl.Series, decimal: str, marks: Mapping[str, float]) -> Number
     values = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
     divisor = np.where(text.str.ends_with("%").to_numpy(), 100, np.where(text.str.ends_with("‰").to_numpy(), 1000, 1))
     values = np.where(valid & np.isfinite(values), values / divisor, np.nan)
+    if (stored := text.str.ends_with(STORED).to_numpy()).any():
+        values[stored] = text.str.strip_suffix(STORED).cast(pl.Float64, strict=False).to_numpy()[stored]
     for mark, number in marks.items():
         values[(text == mark).to_numpy()] = number
     return Numbers(values, np.isnan(values) & ~text.str.to_lowercase().is_in(MISSING).to_numpy())

@@ -13,6 +13,7 @@ from msproj.errors import InputError, Place, suggestion
 from msproj.readers.labels import folded
 
 Rows = list[list[str]]
+STORED = "\0"  # ends a cell that a workbook holds as a number; no text has it
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Table:
     lines: Array | range
     how: dict[str, Any] = field(default_factory=dict)  # what was stated or inferred, under the scenario's own keys
     native_decimal: bool = False  # a point that could part thousands is a decimal point, as in comma-separated files
+    tiers: Rows = field(default_factory=list)  # the rows above the header, each cell spread over the gap to its right
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -33,6 +35,9 @@ class Table:
 
     def cell(self, row: int, column: int) -> str:
         return as_text(self.columns[column][int(row)])
+
+    def row(self, row: int) -> list[str]:
+        return [self.cell(row, column) for column in range(len(self.headers))]
 
     def find(self, header: str) -> int:
         """The column with this name. Case and spacing matter only where they tell two columns apart."""
@@ -57,13 +62,13 @@ class Table:
         physical = distinct.to_physical().to_numpy()[order]
         positions = np.zeros(int(physical.max(initial=0)) + 1, dtype=np.int32)
         positions[physical] = np.arange(len(order))
-        return positions.take(cells.to_physical().to_numpy()), [labels[i].strip() for i in order]
+        return positions.take(cells.to_physical().to_numpy()), [as_text(labels[i]) for i in order]
 
 
 def as_text(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value).removesuffix(STORED).strip()
 
 
 def from_frame(frame: Any, name: str) -> Table:
@@ -86,6 +91,8 @@ def _from_pandas(column: Any) -> pl.Series:
 
 
 def _plain_type(column: pl.Series, name: str) -> pl.Series:
+    if column.dtype == pl.Float32:  # by way of text, so that 0.1 stays 0.1
+        return column.cast(pl.String).cast(pl.Float64)
     if column.dtype.is_numeric():
         return column.cast(pl.Float64)
     try:

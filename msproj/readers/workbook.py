@@ -12,17 +12,18 @@ from msproj import limits
 from msproj.errors import InputError, Place, listed, suggestion
 from msproj.readers import layout
 from msproj.readers.labels import folded
-from msproj.readers.table import Table, as_text
+from msproj.readers.table import STORED, Table, as_text
+from msproj.scenario.quantity import TableFile
 
 
-def read_workbook(data: bytes, name: str, sheet: str | None, header: int | None, known: frozenset[str]) -> Table:
+def read_workbook(data: bytes, name: str, source: TableFile, known: frozenset[str]) -> Table:
     from python_calamine import CalamineWorkbook
 
     try:
         if data.startswith(b"PK"):
             _require_modest_size(data, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheet = _chosen_sheet(book, sheet, name)
+        sheet = _chosen_sheet(book, source.sheet, name)
         cells = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     except InputError:
         raise
@@ -37,10 +38,13 @@ def read_workbook(data: bytes, name: str, sheet: str | None, header: int | None,
     name = f'{name}, sheet "{sheet}"'
     rows = [[as_text(cell) for cell in row] for row in cells]
     lines = range(1, len(rows) + 1)
-    position = layout.find_header(rows, lines, name, header, known)
-    typed = any(isinstance(cell, float) and not cell.is_integer() for row in cells for cell in row)
-    how = {"sheet": sheet} | ({"decimal": "."} if typed else {})
-    return layout.from_rows(rows, lines, position, name, how, native_decimal=typed)
+    position = layout.find_header(rows, lines, name, source.header, known)
+    # A stored number says nothing of the decimal mark of numbers that were typed as text, nor is it subject to it.
+    for row, stored in zip(rows[position + 1 :], cells[position + 1 :]):
+        for column, cell in enumerate(stored):
+            if isinstance(cell, float) and not cell.is_integer():
+                row[column] += STORED
+    return layout.from_rows(rows, lines, position, name, {"sheet": sheet}, native_decimal=False)
 
 
 def _chosen_sheet(book: Any, wanted: str | None, name: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -11,9 +12,9 @@ import numpy as np
 
 from msproj.arrays import Array
 from msproj.axes import ALL
-from msproj.errors import InputError, Notes, Place
+from msproj.errors import InputError, Notes, Place, Problems
 from msproj.readers import labels
-from msproj.readers.cells import Cells
+from msproj.readers.cells import MOST_PROBLEMS, Cells
 from msproj.readers.labels import LabelError, folded
 from msproj.resolve.space import Space, unknown_label
 from msproj.resolve.spans import age_spans, overlapping, year_spans
@@ -92,10 +93,21 @@ def understood(cells: Cells, part: Part, space: Space, notes: Notes) -> Entries:
             special.add(name)
         if {"age": not space.aged, "sex": space.sexes == (ALL,)}.get(name, space.known[name] == (ALL,)):
             collapsed.add(name)
+    _warn_of_multiplier(cells, part, notes)
     entries = Entries(cells, index, meanings, frozenset(collapsed), frozenset(special))
     for name in special:
         entries = entries.keep(entries.index[name] != SKIP)
     return entries
+
+
+def _warn_of_multiplier(cells: Cells, part: Part, notes: Notes) -> None:
+    for column in cells.ignored if "scale" not in part.model_fields_set else ():
+        header, given = cells.table.headers[column], cells.table.cell(cells.source(0)[0], column)
+        if labels.column_name(header) in ("unit mult", "scalar factor") and not re.match(r"0\b|units|$", given, re.I):
+            notes.warn(
+                f'{cells.table.name}: {header} is "{given}", which is not applied. '
+                "Say scale: 1000 for thousands, or scale: 1 to keep the numbers as they are"
+            )
 
 
 class _Labels:
@@ -113,12 +125,15 @@ class _Labels:
         return InputError(message, self.cells.place(entry, self.name))
 
     def parsed(self, parse: Callable[[str], T]) -> list[T]:
-        found = []
+        found, problems = [], Problems()
         for text in self.texts:
             try:
                 found.append(parse(text))
             except LabelError as error:
-                raise self.error(text, str(error) if text else unknown_label(text, (), self.name)) from None
+                problems.found.append(self.error(text, str(error) if text else unknown_label(text, (), self.name)))
+                if len(problems.found) == MOST_PROBLEMS:
+                    break
+        problems.raise_any()
         return found
 
 

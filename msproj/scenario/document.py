@@ -69,6 +69,10 @@ def parse(text: str, place: Place, numbered: bool = True) -> Node:
         remedy = "Check the indentation and brackets, and put quotes around text that has a colon in it."
         if "\t" in "".join(lines[line - 1 : line]):
             remedy = "Indent with spaces, not tabs."
+        elif "\xa0" in "".join(lines[max(0, line - 2) : line]):
+            remedy = "There is a no-break space here or just above. Type an ordinary space in its place."
+        elif "".join(lines[line - 1 : line]).startswith("```"):
+            remedy = "Remove the lines of backticks."
         elif "escape" in cause or "hexdecimal" in cause:
             remedy = "Write paths with / or in single quotes."
         raise InputError(

@@ -23,5 +23,7 @@ def json_schema() -> dict[str, Any]:
         if "select" in section["properties"]:  # crossed dimensions and a schedule's parameters are keys too
             section["additionalProperties"] = {"anyOf": [_LABEL, {"type": "array", "items": _LABEL}]}
         if "labels" in section["properties"]:
-            section["properties"]["labels"]["additionalProperties"] = _LABEL
+            section["properties"]["labels"]["additionalProperties"] = {
+                "anyOf": [_LABEL, {"type": "object", "additionalProperties": _LABEL}]
+            }
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "msproj scenario"}

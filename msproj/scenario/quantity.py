@@ -26,6 +26,14 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _renaming(given: Any) -> Any:
+    """Checked here, since pydantic would report each side of the union."""
+    for new in given.values() if isinstance(given, dict) else ():
+        if any(isinstance(one, list | dict) for one in (new.values() if isinstance(new, dict) else [new])):
+            raise ValueError("give each label one new name, as in {F: female} or {sex: {1: male}}")
+    return given
+
+
 def is_frame(value: Any) -> bool:
     return type(value).__name__ == "DataFrame"
 
@@ -35,6 +43,7 @@ Positive = Annotated[Number, Field(gt=0)]
 Labels = Annotated[
     list[str], BeforeValidator(_as_list, json_schema_input_type=str | float | list[str | float]), Field(min_length=1)
 ]
+Renaming = Annotated[dict[str, str | dict[str, str]], BeforeValidator(_renaming)]
 Frame = Annotated[Any, PlainSerializer(lambda frame: None if frame is None else "(a data frame)")]
 AXES = ("year", "sex", "age", "state", "from", "to", "cause")
 SOURCES = ("value", "by_age", "by_year", "file", "frame", "events", "sum", "product", "schedule", "model")
@@ -50,7 +59,9 @@ class TableFile(Section):
     sheet: str | None = Field(default=None, description="The sheet of a workbook, by name.")
     where: dict[str, Labels] = Field(default={}, description="Keep the rows that have these labels in these columns.")
     columns: dict[str, str] = Field(default={}, description="The table's own name for each dimension's column.")
-    labels: dict[str, str] = Field(default={}, description="Rename labels or wide headers, such as {F: female}.")
+    labels: Renaming = Field(
+        default={}, description="Rename labels or wide headers: {F: female}, or in one dimension, {sex: {1: male}}."
+    )
     encoding: str | None = Field(default=None, description="Such as utf-8, utf-16 or cp1250.")
     separator: str | None = Field(default=None, description="One character, or tab, or space for aligned text.")
     decimal: Literal[".", ","] | None = Field(

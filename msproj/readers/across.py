@@ -1,0 +1,153 @@
+"""Which columns hold the numbers, and the labels that their headers give them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from msproj.errors import InputError, listed
+from msproj.readers import labels
+from msproj.readers.dimensions import Dimensions, Renamer, belongs, sample, shows
+from msproj.readers.labels import folded
+from msproj.readers.layout import is_number
+from msproj.readers.table import Table
+from msproj.scenario.quantity import Part
+
+_WORD = re.compile(r"[A-ZÀ-Þ]?[a-zß-ÿ]+|[A-ZÀ-Þ]+(?![a-zß-ÿ])")  # PopMale is two words
+_YEARS = re.compile(rf"{labels.YEAR}(?:[-–/_]{labels.YEAR})?")
+_DATE = re.compile(rf"\d\d?[./]\d\d?[./]{labels.YEAR}|{labels.YEAR}-\d\d-\d\d")
+
+
+@dataclass(frozen=True)
+class Across:
+    """The columns of numbers, and each one's label in every dimension that lies across the top."""
+
+    columns: list[int]
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    stem: str = ""  # what compound headers have in common
+
+
+def value_columns(
+    table: Table, part: Part, dimensions: Dimensions, placed: dict[str, int], rest: list[int], rename: Renamer
+) -> Across:
+    unplaced = {name: known for name, known in dimensions.items() if name not in placed}
+    across = _from_headers(table, part, unplaced, placed, rest, rename)
+    found = dict(across.labels)
+    for tier in table.tiers:
+        for name, known in unplaced.items():
+            above = [rename(tier[column], name, known) for column in across.columns]
+            real = [label for label in above if not labels.special(label)]
+            is_pair = name in ("from", "to", "state") and bool({*placed, *found} & {"from", "to"})
+            if name not in found and not is_pair and 2 * sum(shows(name, known, one) for one in real) > len(real):
+                found[name] = above
+                break
+    return Across(across.columns, found, across.stem)
+
+
+def _from_headers(
+    table: Table, part: Part, unplaced: Dimensions, placed: dict[str, int], rest: list[int], rename: Renamer
+) -> Across:
+    headers = table.headers
+    if part.column:
+        same = [i for i in rest if headers[i] == part.column]
+        if len(same) > 1 and table.tiers:
+            return Across(same)
+        is_header = folded(part.column) in map(folded, headers)
+        compound = None if is_header else _compounds(table, rest, unplaced).get(folded(part.column))
+        return compound or Across([table.find(part.column)])
+    named = [i for i in rest if labels.column_name(headers[i]) in labels.VALUE_NAMES]
+    if len(named) == 1 and not part.wide:
+        return Across(named)
+    numeric = [i for i in rest if any(map(is_number, sample(table, i)))]
+    if wide := part.wide or _wide_dimension(table, part, unplaced, placed, rest, rename):
+        known = unplaced.get(wide)
+        own = {i: rename(headers[i], wide, known) for i in rest}
+        across = [i for i in rest if own[i] and _heads(wide, known, own[i], bool(part.wide))]
+        if any(not labels.special(own[i]) for i in across) and wide in unplaced:
+            # A misspelt state or a mangled age among the headers must be refused, not dropped.
+            strays = [i for i in numeric if i not in across and (wide != "sex" and i > across[0])]
+            columns = sorted(across + strays)
+            return Across(columns, {wide: [own[i] for i in columns]})
+    candidates = named or numeric or [i for i in rest if headers[i]]
+    if len(candidates) == 1:
+        return Across(candidates)
+    if not candidates:
+        raise InputError(
+            f"no column is left for the numbers among {listed(headers)}. Add one named value.", table.place()
+        )
+    compounds = list(_compounds(table, rest, unplaced).values())
+    if len(compounds) == 1:
+        return compounds[0]
+    raise InputError(
+        f"several columns could hold the numbers: {listed(headers[i] or '(unnamed)' for i in candidates)}. "
+        + (
+            f"Choose a set of them with column: {listed((one.stem for one in compounds), between=' or ')}."
+            if compounds
+            else "Choose one with column, name the dimensions with columns, or translate wide headers with labels."
+        ),
+        table.place(),
+    )
+
+
+def _heads(dimension: str, known: Sequence[str] | None, header: str, stated: bool) -> bool:
+    if dimension == "year" and not stated and not re.search(r"\d{4}", header):
+        return False
+    return belongs(dimension, known, header)
+
+
+def _wide_dimension(
+    table: Table, part: Part, unplaced: Dimensions, placed: dict[str, int], rest: list[int], rename: Renamer
+) -> str | None:
+    for name in sorted(unplaced, key=lambda name: unplaced[name] is None):
+        headers = [rename(table.headers[i], name, unplaced[name]) for i in rest if table.headers[i]]
+        headers = [header for header in headers if not labels.special(header)]
+        if name == "cause" or not any(_heads(name, unplaced[name], header, False) for header in headers):
+            continue
+        if name not in ("from", "to") or placed.keys() & {"from", "to"}:
+            return name
+        if not (part.origin or part.to):
+            raise InputError(
+                "this looks like a matrix of moves, but not which way round. Say rows: from, or rows: to.",
+                table.place(),
+            )
+        return "to" if part.origin else "from"
+    return None
+
+
+def _compounds(table: Table, columns: list[int], unplaced: Dimensions) -> dict[str, Across]:
+    """Sets of headers that differ only in labels, such as pop_2020 and pop_2021, by what they have in common."""
+    sets: dict[str, list[tuple[int, str, dict[str, str]]]] = {}
+    for column in columns:
+        for totals in (True, False):  # "Persons 2020" may or may not name a sex
+            stem, found = _taken_apart(table.headers[column], unplaced, totals)
+            if found and not any(column == other for other, _, _ in sets.get(folded(stem), ())):
+                sets.setdefault(folded(stem), []).append((column, stem, found))
+    compounds: dict[str, Across] = {}
+    for key, members in sorted(sets.items(), key=lambda item: -len(item[1])):
+        names = max((found for _, _, found in members), key=len).keys()
+        members = [member for member in members if member[2].keys() == names]
+        own = {name: [found[name] for _, _, found in members] for name in names}
+        sexes = {labels.sex(label) for label in own.get("sex", ())}
+        taken = {column for compound in compounds.values() for column in compound.columns}
+        if members[0][0] not in taken and (not sexes or {"female", "male"} <= sexes):
+            compounds[key] = Across([column for column, _, _ in members], own, members[0][1])
+    return compounds if any(len(one.columns) > 1 for one in compounds.values()) else {}
+
+
+def _taken_apart(header: str, unplaced: Dimensions, totals: bool) -> tuple[str, dict[str, str]]:
+    """What is left of a header without its year, sex and age; and those."""
+    found = {}
+    if "year" in unplaced and (match := _DATE.search(header) or _YEARS.search(header)):
+        found["year"], header = match[0], header.replace(match[0], " ", 1)
+    for word in _WORD.finditer(header) if "sex" in unplaced else ():
+        if labels.readable("sex", word[0]) and (totals or not labels.special(word[0])):
+            found["sex"], header = word[0], f"{header[: word.start()]} {header[word.end() :]}"
+            break
+    stem = " ".join(header.strip(" _.,:-").split())
+    if "age" in unplaced and (match := re.search(r"(?<![\d.])\d.*", stem)):
+        for label in (stem, match[0]):
+            if labels.readable("age", label):
+                found["age"], stem = label, stem.removesuffix(label).strip(" _.,:-")
+                break
+    return stem, found

@@ -1,0 +1,89 @@
+"""The rows of a table that are not data: notes, and headings that label the rows below them."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from msproj.arrays import Array
+from msproj.readers import labels
+from msproj.readers.dimensions import Coded, Dimensions, belongs, shows
+from msproj.readers.labels import folded
+from msproj.readers.table import Table
+
+_REMARK = re.compile(r"(sources?|notes?|quelle|updated|©|copyright|#)(\W|$)|.*:$", re.I)
+
+
+def note_rows(
+    table: Table, coded: dict[str, Coded], dimensions: Dimensions, value_columns: list[int], has_number: Array
+) -> list[int]:
+    """Blank rows, units, subheadings, repeated headers and footnotes; but no data row with an empty cell."""
+    labelled = np.ones(len(table), dtype=bool) if coded else has_number.copy()
+    remark, headed = np.zeros((2, len(table)), dtype=bool)
+    for name, one in coded.items():
+        fits = np.array([belongs(name, dimensions[name], label) for label in one.labels], dtype=bool)
+        if not fits.all():
+            labelled &= fits[one.codes]
+            remark |= (np.array([bool(_REMARK.match(label)) for label in one.labels]) & ~fits)[one.codes]
+            header = folded(table.headers[one.column or 0])
+            headed |= np.array([bool(header) and folded(label) == header for label in one.labels])[one.codes]
+    first, last = int(np.argmax(has_number)), _last(has_number)
+    suspects = (~labelled & ~has_number) | remark | headed
+    suspects[last + 1 :][-200:] = True
+    found = []
+    for row in np.flatnonzero(suspects).tolist():
+        cells = table.row(row)
+        own = {name: one.labels[one.codes[row]] for name, one in coded.items()}
+        if remark[row] or headed[row]:
+            is_note = True
+        elif labelled[row]:
+            is_note = any(len(cells[column].split()) > 2 for column in value_columns)
+        else:
+            units = row < first and not any(any(map(str.isalnum, label)) for label in own.values())
+            is_note = row > last or units or not any(own.values()) or sum(map(bool, cells)) == 1
+        if is_note:
+            found.append(int(row))
+    if last > 0 and not labelled[last] and labelled[last - 1] and _is_grand_total(table, coded, last):
+        found.append(last)
+    return found
+
+
+def _last(mask: Array) -> int:
+    return len(mask) - 1 - int(np.argmax(mask[::-1])) if mask.any() else -1
+
+
+def _is_grand_total(table: Table, coded: dict[str, Coded], row: int) -> bool:
+    """A spreadsheet's last row: the word Total, and no other label."""
+    given = [label for one in coded.values() if (label := one.labels[one.codes[row]])] or table.row(row)[:1]
+    return len(given) == 1 and labels.special(given[0]) == labels.TOTAL
+
+
+def sections(
+    table: Table, coded: dict[str, Coded], unplaced: Dimensions, has_number: Array
+) -> tuple[dict[str, Coded], list[int]]:
+    """A dimension whose labels stand alone on their rows, such as Males, each above its block; and those rows."""
+    if not coded or has_number[0] or not has_number.any():
+        return {}, []
+    stub = min(coded.values(), key=lambda one: one.column or 0)
+
+    def alone(rows: Array) -> list[int]:
+        return [row for row in rows.tolist() if stub.labels[stub.codes[row]] and sum(map(bool, table.row(row))) == 1]
+
+    top = [stub.labels[stub.codes[row]] for row in alone(np.arange(np.argmax(has_number))[-1:])]
+    own = next(name for name, one in coded.items() if one is stub)
+    for name, known in unplaced.items() if top else ():
+        showing = np.array([shows(name, known, label) for label in stub.labels])
+        if name in ("from", "to") or own in ("from", "to") or not (showing[stub.codes] & ~has_number).any():
+            continue
+        if not (shows(name, known, top[0]) or labels.special(top[0])):
+            continue
+        # Any other heading must be refused as a label, or its block would pass for part of the one above.
+        data = np.array([own in ("age", "year", "sex") and labels.readable(own, label) for label in stub.labels])
+        data &= np.array([not labels.special(label) for label in stub.labels])
+        before_numbers = np.append(has_number[1:], False)
+        headings = alone(np.flatnonzero(~has_number & before_numbers & ~data[stub.codes]))
+        above = np.zeros(len(table), dtype=np.int64)
+        above[headings] = headings
+        return {name: Coded(stub.codes[np.maximum.accumulate(above)], stub.labels, stub.column)}, headings
+    return {}, []
