@@ -10,14 +10,12 @@ from typing import Annotated, Any
 import typer
 
 import msproj
-from msproj.cli import screen
 from msproj.cli.batch import (
     BASELINE,
     Inputs,
     Job,
     Outputs,
     Spread,
-    Tally,
     jobs_of,
     run_each,
     run_together,
@@ -211,39 +209,9 @@ def rates(
 @command
 def check(inputs: Inputs) -> int:
     """Report every problem, and how each table was read."""
-    jobs = jobs_of(inputs)
-    tally = Tally(len(jobs), inputs.quiet)
-    for job in jobs:
-        try:
-            result = msproj.check(job.load())
-        except Exception as error:
-            tally.failed(job, *screen.explain(error))
-            continue
-        if not inputs.quiet:
-            print(
-                screen.printable("\n".join([f"{job.name}: no errors", *map(_reading, result.run["readings"])])),
-                flush=True,
-            )
-        tally.noted(job, result)
-    return tally.status()
+    from msproj.cli.checking import check_each
 
-
-def _reading(how: dict[str, Any]) -> str:
-    def shown(value: Any) -> str:
-        if isinstance(value, dict):
-            return ", ".join(f'{name} = "{header}"' for name, header in value.items())
-        return (
-            ", ".join(map(shown, value))
-            if isinstance(value, list)
-            else f'"{value}"'
-            if isinstance(value, str)
-            else str(value)
-        )
-
-    details = [
-        f"    {key}: {shown(value)}" for key, value in how.items() if value and key not in ("input", "file", "rows")
-    ]
-    return "\n".join([f"  {how['input']}: {how['file']}, {how['rows']:,} rows", *details])
+    return check_each(inputs)
 
 
 @command

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 from msproj.errors import InputError, listed
 from msproj.readers import labels
@@ -66,7 +67,17 @@ def _from_headers(
         across = [i for i in rest if own[i] and _heads(wide, known, own[i], bool(part.wide))]
         if any(not labels.special(own[i]) for i in across) and wide in unplaced:
             # A misspelt state or a mangled age among the headers must be refused, not dropped.
-            strays = [i for i in numeric if i not in across and (wide != "sex" and i > across[0])]
+            absent = _absent(wide, known, [own[i] for i in across])
+            strays = [
+                i
+                for i in numeric
+                if i not in across
+                and (
+                    (wide != "sex" and i > across[0])
+                    or get_close_matches(folded(own[i]), absent, cutoff=0.7)
+                    or (i == across[0] - 1 and (absent if wide in ("from", "to") else re.match(r"\d", own[i])))
+                )
+            ]
             columns = sorted(across + strays)
             return Across(columns, {wide: [own[i] for i in columns]})
     candidates = named or numeric or [i for i in rest if headers[i]]
@@ -88,6 +99,12 @@ def _from_headers(
         ),
         table.place(),
     )
+
+
+def _absent(dimension: str, known: Sequence[str] | None, headers: list[str]) -> list[str]:
+    if dimension == "sex":
+        return sorted({"female", "male"} - set(map(labels.sex, headers)))
+    return sorted(set(map(folded, known or ())) - set(map(folded, headers)))
 
 
 def _heads(dimension: str, known: Sequence[str] | None, header: str, stated: bool) -> bool:
@@ -130,7 +147,8 @@ def _compounds(table: Table, columns: list[int], unplaced: Dimensions) -> dict[s
         own = {name: [found[name] for _, _, found in members] for name in names}
         sexes = {labels.sex(label) for label in own.get("sex", ())}
         taken = {column for compound in compounds.values() for column in compound.columns}
-        if members[0][0] not in taken and (not sexes or {"female", "male"} <= sexes):
+        numeric = any(is_number(cell) for column, _, _ in members for cell in sample(table, column))
+        if numeric and members[0][0] not in taken and (not sexes or {"female", "male"} <= sexes):
             compounds[key] = Across([column for column, _, _ in members], own, members[0][1])
     return compounds if any(len(one.columns) > 1 for one in compounds.values()) else {}
 
@@ -144,7 +162,7 @@ def _taken_apart(header: str, unplaced: Dimensions, totals: bool) -> tuple[str, 
         if labels.readable("sex", word[0]) and (totals or not labels.special(word[0])):
             found["sex"], header = word[0], f"{header[: word.start()]} {header[word.end() :]}"
             break
-    stem = " ".join(header.strip(" _.,:-").split())
+    stem = re.sub(r" (?:of|de|d['’])$", "", " ".join(header.strip(" _.,:-").split()))
     if "age" in unplaced and (match := re.search(r"(?<![\d.])\d.*", stem)):
         for label in (stem, match[0]):
             if labels.readable("age", label):

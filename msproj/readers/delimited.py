@@ -14,7 +14,7 @@ from msproj import limits
 from msproj.errors import InputError, Place
 from msproj.readers import layout
 from msproj.readers.labels import dimension_named, folded
-from msproj.readers.table import Rows, Table
+from msproj.readers.table import Rows, Table, too_many_cells
 from msproj.scenario.quantity import TableFile
 
 SPACE = "space"
@@ -28,12 +28,7 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
 def read_text(data: bytes, name: str, source: TableFile, known: frozenset[str], how: dict[str, Any]) -> Table:
     """`data` is UTF-8 with plain line ends."""
     separator, header = source.separator, source.header
-    head = data[:_HEAD_BYTES].decode(errors="ignore").split("\n")
-    head = (
-        head[: layout.HEAD_ROWS + (header or 0)]
-        if len(data) <= _HEAD_BYTES
-        else head[:-1][: layout.HEAD_ROWS + (header or 0)]
-    )
+    head = _first_lines(data, name)[: layout.HEAD_ROWS + (header or 0)]
     hint = re.fullmatch(r'"?sep *=(.)"?[,;\t]*', head[0].strip(" "), re.I) if head else None
     separator = separator or (hint[1] if hint else _likeliest_separator(head))
     separator = _NAMES.get(separator, separator)
@@ -64,6 +59,19 @@ def read_text(data: bytes, name: str, source: TableFile, known: frozenset[str], 
     if separator == SPACE:
         _require_full_rows(rows, lines, position, name)
     return layout.from_rows(rows, lines, position, name, how, native_decimal=separator == ",")
+
+
+def _first_lines(data: bytes, name: str) -> list[str]:
+    if len(data) <= _HEAD_BYTES:
+        return data.decode().split("\n")
+    start = data.rfind(b"\n", 0, _HEAD_BYTES) + 1
+    end = data.find(b"\n", start, start + limits.LINE_BYTES)
+    if end < 0 and len(data) - start > limits.LINE_BYTES:
+        raise InputError(
+            f"this line is longer than the limit of {limits.LINE_BYTES:,} bytes. Make the table long, not wide.",
+            Place(name, data.count(b"\n", 0, start) + 1),
+        )
+    return data[: end if end >= 0 else None].decode().split("\n")
 
 
 def _likeliest_separator(head: list[str]) -> str:
@@ -168,7 +176,7 @@ def _read_regular(
     first = lines[header + 1]
     count = data.count(b"\n") + (not data.endswith(b"\n")) - (first - 1)
     if count * len(headers) > limits.TABLE_CELLS:
-        raise InputError(f"this table has more than the limit of {limits.TABLE_CELLS:,} cells.", Place(name))
+        raise too_many_cells(name)
 
     def holds_numbers(column: int) -> bool:
         cells = [row[column] for row in sample]

@@ -101,7 +101,9 @@ def dimension_columns(table: Table, part: Part, dimensions: Dimensions, rename: 
     for i in (i for i in free if folded(table.headers[i]) not in filtered):
         unplaced = {name: known for name, known in dimensions.items() if name not in columns and name != part.wide}
         cells = [rename(cell) for cell in sample(table, i) if cell]
-        shown = _dimension_of(cells, unplaced, numbered=not columns and i == 0 and bool(part.rows))
+        shown = _dimension_of(cells, unplaced, numbered=False)
+        if not shown and part.rows and i == 0:
+            shown = _dimension_of(cells, unplaced, numbered=True)
         if not table.headers[i] and "year" in unplaced and i < free[-1] and _mostly_years(cells):
             shown = "year"
         if shown in ("from", "to"):
@@ -112,9 +114,11 @@ def dimension_columns(table: Table, part: Part, dimensions: Dimensions, rename: 
 
 
 def _column_named(table: Table, name: str, free: list[int], dimensions: Dimensions) -> int | None:
-    def is_filled(column: int) -> bool:
-        """A column of flags, such as STATUS, is mostly empty."""
+    def is_plausible(column: int) -> bool:
+        """STATUS may hold a few flags, and `years` or `time` an exposure."""
         cells = sample(table, column)
+        if name == "year":
+            return 2 * sum(bool(re.search(labels.YEAR, cell)) for cell in cells) > sum(map(is_number, cells))
         return 2 * sum(map(bool, cells)) > len(cells) or (any(cells) and name != "state")
 
     headers = table.headers
@@ -124,7 +128,7 @@ def _column_named(table: Table, name: str, free: list[int], dimensions: Dimensio
         or [
             i
             for i in free
-            if labels.dimension_named(headers[i]) == name and headers[i] not in dimensions and is_filled(i)
+            if labels.dimension_named(headers[i]) == name and headers[i] not in dimensions and is_plausible(i)
         ]
     )
     if len(named) > 1:
@@ -146,6 +150,8 @@ def _dimension_of(cells: list[str], dimensions: Dimensions, numbered: bool) -> s
     worded = [cell for cell in cells if numbered or not is_number(cell) or re.fullmatch(r"\d+ ?(ans?|y|yrs?)", cell)]
     worded = [label for label in worded if not labels.special(label)]
     for name, known in dimensions.items():
+        if numbered and name not in ("from", "to"):
+            continue
         if name != "cause" and len(worded) > 1 and 2 * sum(belongs(name, known, one) for one in worded) > len(worded):
             # One code throughout, such as M, may as well be a unit.
             return name if len(set(worded)) > 1 or (name == "sex" and len(worded[0]) > 2) else None

@@ -18,7 +18,7 @@ from msproj import limits
 from msproj.errors import InputError, Notes, Place
 from msproj.readers.delimited import read_text
 from msproj.readers.labels import folded
-from msproj.readers.table import Table, from_frame
+from msproj.readers.table import Table, from_frame, too_many_cells
 from msproj.readers.workbook import read_workbook
 from msproj.scenario.loading import beside
 from msproj.scenario.quantity import TableFile
@@ -90,11 +90,17 @@ def _unzipped(data: bytes, name: str) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             # Measure first and keep nothing, so that a small file cannot fill the memory.
-            while stream.read(1 << 22):
+            cells = 0
+            while chunk := stream.read(1 << 22):
+                cells += len(chunk) - len(chunk.translate(None, b"\n,;\t|"))
                 if stream.tell() > limits.UNPACKED_BYTES:
                     size = f"{limits.UNPACKED_BYTES / 1e6:,.0f} MB"
                     raise InputError(f"unpacked, this is over the limit of {size}. Unpack it first.", Place(name))
-        return gzip.decompress(data)
+                if cells > limits.TABLE_CELLS:
+                    raise too_many_cells(name)
+            length = stream.tell()
+            stream.seek(0)
+            return stream.read(length)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"this gzip file is damaged or cut short ({error}). Download it again.", Place(name)) from None
 
@@ -103,7 +109,7 @@ def _read_parquet(data: bytes, name: str) -> Table:
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
         if scan.select(pl.len()).collect().item() * len(scan.collect_schema()) > limits.TABLE_CELLS:
-            raise InputError(f"this table has more than the limit of {limits.TABLE_CELLS:,} cells.", Place(name))
+            raise too_many_cells(name)
         return from_frame(scan.collect(), name)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"this Parquet file is damaged ({error}). Write it again.", Place(name)) from None

@@ -110,7 +110,7 @@ def special(label: str) -> str | None:
 
 
 def sex(label: str) -> str:
-    text = re.sub(r"^\d+ +|\.$", "", _without_code(label))
+    text = re.sub(r"^\d\d? +|\.$", "", _without_code(label))
     text = re.sub(r"^total[ ,:-]+(?=\w+$)|(?<=\w\w)[ ,:-]+total$", "", text) if "total" in text else text
     found = next((name for name, words in _SEXES.items() if text in words), None) or special(label) or special(text)
     if found is None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from msproj import limits
 from msproj.arrays import Array
 from msproj.errors import InputError, Place, suggestion
 from msproj.readers.labels import folded
@@ -63,6 +64,12 @@ class Table:
         positions = np.zeros(int(physical.max(initial=0)) + 1, dtype=np.int32)
         positions[physical] = np.arange(len(order))
         return positions.take(cells.to_physical().to_numpy()), [as_text(labels[i]) for i in order]
+
+
+def too_many_cells(name: str) -> InputError:
+    return InputError(
+        f"this table has more than the limit of {limits.TABLE_CELLS:,} cells. Keep fewer rows.", Place(name)
+    )
 
 
 def as_text(value: Any) -> str:

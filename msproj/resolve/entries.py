@@ -115,7 +115,7 @@ class _Labels:
 
     def __init__(self, cells: Cells, name: str) -> None:
         self.cells, self.name, self.coded = cells, name, cells.dimensions[name]
-        every_row = cells.rows is None
+        every_row = cells.rows is None and "" not in self.coded.labels  # fill_down leaves the empty label unused
         counts = np.ones(len(self.coded.labels)) if every_row else np.bincount(self.coded.codes)
         self.present = np.flatnonzero(counts)
         self.texts = [self.coded.labels[code] for code in self.present]

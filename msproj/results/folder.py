@@ -44,6 +44,9 @@ def publish(folder: Path, write: Callable[[Path], dict[str, Any]]) -> list[str]:
     created = [path for path in (target, *target.parents) if not path.exists()]
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        if target.exists():
+            with contextlib.suppress(FileNotFoundError), _locked(target):
+                _remove_dead_stages(target)
         in_place = target.exists() and _must_stay(target)
         with _staging(target if in_place else target.parent) as stage:
             record = write(stage)
@@ -103,15 +106,19 @@ def _uninterrupted() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+def _remove_dead_stages(parent: Path) -> None:
+    """A live run holds the lock on its stage, so any unlocked stage was left by a run that was killed."""
+    for old in parent.glob(f"{_STAGE}*"):
+        with contextlib.suppress(OSError), _locked(old, wait=False):
+            if sys.platform != "win32" or time.time() - old.stat().st_mtime > 86_400:
+                shutil.rmtree(old)
+
+
 @contextlib.contextmanager
 def _staging(parent: Path) -> Iterator[Path]:
-    """A live run holds the lock on its stage, so any unlocked stage was left by a run that was killed."""
     with contextlib.ExitStack() as stack:
         with _locked(parent):
-            for old in parent.glob(f"{_STAGE}*"):
-                with contextlib.suppress(OSError), _locked(old, wait=False):
-                    if sys.platform != "win32" or time.time() - old.stat().st_mtime > 86_400:
-                        shutil.rmtree(old)
+            _remove_dead_stages(parent)
             holder = Path(tempfile.mkdtemp(prefix=_STAGE, dir=parent))
             stack.callback(shutil.rmtree, holder, ignore_errors=True)
             stack.enter_context(_locked(holder))
@@ -153,6 +160,7 @@ def _replace(folder: Path, stage: Path, in_place: bool) -> list[str]:
             warnings.append(f"{path} was changed after msproj wrote it, and is kept as {kept[path]}")
         else:
             kept[path] = path.name
+    in_place = in_place or any(folder.glob(f"{_STAGE}*"))  # another run is at work in the folder itself
     if in_place or not _swapped(folder, stage, kept, {path.name for path in present}):
         _move_in(folder, stage, new, ours, stale, kept)
     return warnings

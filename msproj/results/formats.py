@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import io
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,12 +44,13 @@ class Format:
             )
 
     def write(self, table: pl.DataFrame, path: Path, header: bool = True) -> None:
-        if self.name == "xlsx":
-            _write_workbook(table, path)
-            return
         with path.open("wb" if header else "ab") as file:
-            if self.name == "parquet":
-                table.write_parquet(file)
+            # By way of memory, since both writers would disguise the error of a full disk.
+            if self.name == "xlsx":
+                file.write(_workbook(table, path.stem))
+            elif self.name == "parquet":
+                table.write_parquet(packed := io.BytesIO())
+                file.write(packed.getbuffer())
             else:
                 comma = self.decimal == ","
                 _as_text(table).write_csv(file, separator=self.separator, decimal_comma=comma, include_header=header)
@@ -66,13 +68,13 @@ def _as_text(table: pl.DataFrame) -> pl.DataFrame:
     return table.rename({name: f"'{name}" for name in table.columns if name[:1] in "=@+-"})
 
 
-def _write_workbook(table: pl.DataFrame, path: Path) -> None:
+def _workbook(table: pl.DataFrame, name: str) -> bytes:
     import xlsxwriter
 
     options = {"strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True, "in_memory": True}
-    book = xlsxwriter.Workbook(path, options)
+    book = xlsxwriter.Workbook(packed := io.BytesIO(), options)
     book.set_properties({"created": datetime.datetime(2000, 1, 1)})
-    sheet = book.add_worksheet(path.stem[:31])
+    sheet = book.add_worksheet(name[:31])
     sheet.freeze_panes(1, 0)
     for column, cells in enumerate(table.get_columns()):
         sheet.write_string(0, column, cells.name)
@@ -80,7 +82,5 @@ def _write_workbook(table: pl.DataFrame, path: Path) -> None:
         for row, cell in enumerate(cells, start=1):
             if cell is not None:
                 write(row, column, cell)
-    try:
-        book.close()
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise OSError(str(error)) from None
+    book.close()
+    return packed.getvalue()

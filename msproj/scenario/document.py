@@ -73,6 +73,8 @@ def parse(text: str, place: Place, numbered: bool = True) -> Node:
             remedy = "There is a no-break space here or just above. Type an ordinary space in its place."
         elif "".join(lines[line - 1 : line]).startswith("```"):
             remedy = "Remove the lines of backticks."
+        elif "nesting depth" in cause:  # the parser has a limit of its own, and reads ahead
+            remedy = f"The limit is {limits.YAML_DEPTH} levels."
         elif "escape" in cause or "hexdecimal" in cause:
             remedy = "Write paths with / or in single quotes."
         raise InputError(

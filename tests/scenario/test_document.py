@@ -1,0 +1,36 @@
+import pytest
+from support import refusal
+
+import msproj
+
+TEXT = "title: Århus 15:49\nstates: [NO, 01001, null island, yes]\nrates:\n  mortality: 1e-3\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_labels_stay_as_typed_in_any_encoding(encoding, end, tmp_path):
+    (tmp_path / "s.yaml").write_bytes(TEXT.replace("\n", end).encode(encoding))
+    result = msproj.rates(tmp_path / "s.yaml")
+    assert result.run["title"] == "Århus 15:49"
+    assert result.mortality.select("state", "value").rows() == [
+        (s, 0.001) for s in ("NO", "01001", "null island", "yes")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (TEXT + "title: again\n", ["line 5", "repeated from line 1"]),
+        (TEXT.replace("  mort", "\tmort"), ["line 4", "not tabs"]),
+        (TEXT.replace("title: ", "title:\xa0"), ["no-break space"]),
+        (f"```yaml\n{TEXT}```\n", ["line 1", "backticks"]),
+        (TEXT + "---\ntitle: next\n", ["line 6", "second"]),
+        (TEXT + "fertility: !!python/name:print x\n", ["line 5", "tag"]),
+        (TEXT + "fertility: &loop [*loop]\n", ["line 5", "*loop"]),
+        (TEXT + 'fertility: "C:\\Users\\x.csv"\n', ["line 5", "paths"]),
+        (TEXT + "fertility: {file: a.csv, labels: {a: [b]}}\n", ["line 5", "one new name"]),
+    ],
+)
+def test_a_slip_is_named_with_its_line(text, words, tmp_path):
+    (tmp_path / "s.yaml").write_text(text, encoding="utf-8")
+    refusal(lambda: msproj.load(tmp_path / "s.yaml"), *words)
