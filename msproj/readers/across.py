@@ -17,6 +17,7 @@ from msproj.scenario.quantity import Part
 
 _WORD = re.compile(r"[A-ZÀ-Þ]?[a-zß-ÿ]+|[A-ZÀ-Þ]+(?![a-zß-ÿ])")  # PopMale is two words
 _YEARS = re.compile(rf"{labels.YEAR}(?:[-–/_]{labels.YEAR})?")
+_MEASURES = {"mx", "qx", "nmx", "nqx", "rate", "asfr", "share", "count", "n", "pop", "population", "deaths", "births"}
 _DATE = re.compile(rf"\d\d?[./]\d\d?[./]{labels.YEAR}|{labels.YEAR}-\d\d-\d\d")
 
 
@@ -67,17 +68,7 @@ def _from_headers(
         across = [i for i in rest if own[i] and _heads(wide, known, own[i], bool(part.wide))]
         if any(not labels.special(own[i]) for i in across) and wide in unplaced:
             # A misspelt state or a mangled age among the headers must be refused, not dropped.
-            absent = _absent(wide, known, [own[i] for i in across])
-            strays = [
-                i
-                for i in numeric
-                if i not in across
-                and (
-                    (wide != "sex" and i > across[0])
-                    or get_close_matches(folded(own[i]), absent, cutoff=0.7)
-                    or (i == across[0] - 1 and (absent if wide in ("from", "to") else re.match(r"\d", own[i])))
-                )
-            ]
+            strays = _strays(wide, known, own, across, numeric)
             columns = sorted(across + strays)
             return Across(columns, {wide: [own[i] for i in columns]})
     candidates = named or numeric or [i for i in rest if headers[i]]
@@ -88,23 +79,38 @@ def _from_headers(
             f"no column is left for the numbers among {listed(headers)}. Add one named value.", table.place()
         )
     compounds = list(_compounds(table, rest, unplaced).values())
-    if len(compounds) == 1:
+    rivals = [i for i in numeric if labels.column_name(headers[i]) in _MEASURES]
+    if len(compounds) == 1 and set(rivals) <= set(compounds[0].columns):
         return compounds[0]
     raise InputError(
         f"several columns could hold the numbers: {listed(headers[i] or '(unnamed)' for i in candidates)}. "
         + (
             f"Choose a set of them with column: {listed((one.stem for one in compounds), between=' or ')}."
-            if compounds
+            if len(compounds) > 1
             else "Choose one with column, name the dimensions with columns, or translate wide headers with labels."
         ),
         table.place(),
     )
 
 
-def _absent(dimension: str, known: Sequence[str] | None, headers: list[str]) -> list[str]:
+def _strays(
+    dimension: str, known: Sequence[str] | None, headers: dict[int, str], across: list[int], numeric: list[int]
+) -> list[int]:
+    """Columns of numbers that seem to belong with those `across`, though their headers are no labels."""
     if dimension == "sex":
-        return sorted({"female", "male"} - set(map(labels.sex, headers)))
-    return sorted(set(map(folded, known or ())) - set(map(folded, headers)))
+        absent = sorted({"female", "male"} - {labels.sex(headers[i]) for i in across})
+    else:
+        absent = sorted(set(map(folded, known or ())) - {folded(headers[i]) for i in across})
+
+    def is_stray(column: int) -> bool:
+        if get_close_matches(folded(headers[column]), absent, cutoff=0.7):
+            return True
+        if dimension == "sex":
+            return bool(absent) and across[0] - 1 <= column <= across[-1] + 1
+        suspect = absent if dimension in ("from", "to") else headers[column][:1].isdigit()
+        return column > across[0] or (column == across[0] - 1 and bool(suspect))
+
+    return [column for column in numeric if column not in across and is_stray(column)]
 
 
 def _heads(dimension: str, known: Sequence[str] | None, header: str, stated: bool) -> bool:
@@ -148,9 +154,14 @@ def _compounds(table: Table, columns: list[int], unplaced: Dimensions) -> dict[s
         sexes = {labels.sex(label) for label in own.get("sex", ())}
         taken = {column for compound in compounds.values() for column in compound.columns}
         numeric = any(is_number(cell) for column, _, _ in members for cell in sample(table, column))
-        if numeric and members[0][0] not in taken and (not sexes or {"female", "male"} <= sexes):
+        if numeric and members[0][0] not in taken and (len(sexes) != 1 or _one_sex_in_words(own["sex"])):
             compounds[key] = Across([column for column, _, _ in members], own, members[0][1])
     return compounds if any(len(one.columns) > 1 for one in compounds.values()) else {}
+
+
+def _one_sex_in_words(written: list[str]) -> bool:
+    """A lone m may be metres or months."""
+    return len(written[0]) > 2 and not labels.special(written[0])
 
 
 def _taken_apart(header: str, unplaced: Dimensions, totals: bool) -> tuple[str, dict[str, str]]:

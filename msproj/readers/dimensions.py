@@ -154,5 +154,6 @@ def _dimension_of(cells: list[str], dimensions: Dimensions, numbered: bool) -> s
             continue
         if name != "cause" and len(worded) > 1 and 2 * sum(belongs(name, known, one) for one in worded) > len(worded):
             # One code throughout, such as M, may as well be a unit.
-            return name if len(set(worded)) > 1 or (name == "sex" and len(worded[0]) > 2) else None
+            telling = name == "sex" or (known is not None and "to" not in dimensions and "from" not in dimensions)
+            return name if len(set(worded)) > 1 or (telling and len(worded[0]) > 2) else None
     return None

@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -97,7 +96,11 @@ def _tiers(rows: Rows, header: int, width: int) -> Rows:
         if not _width(row):
             break
         cells = [" ".join(cell.split()) for cell in ["", *row[1:], *[""] * width][:width]]
-        tiers.append(list(accumulate(cells, lambda left, cell: cell or left)))
+        if row[0].strip() and not labels.dimension_named(row[0]) and len(set(cells) - {""}) == 1:
+            continue  # such as "Revision, 2022"
+        for column in range(1, width):
+            cells[column] = cells[column] or cells[column - 1]
+        tiers.append(cells)
     return tiers
 
 

@@ -7,12 +7,13 @@ import re
 import numpy as np
 
 from msproj.arrays import Array
+from msproj.errors import InputError
 from msproj.readers import labels
 from msproj.readers.dimensions import Coded, Dimensions, belongs, shows
 from msproj.readers.labels import folded
 from msproj.readers.table import Table
 
-_REMARK = re.compile(r"(sources?|notes?|quelle|updated|©|copyright|#)(\W|$)|.*:$", re.I)
+_REMARK = re.compile(r"(sources?|notes?|quelle|updated|©|copyright|#)(\W|$)|\D*:$", re.I)
 
 
 def note_rows(
@@ -31,14 +32,18 @@ def note_rows(
     first, last = int(np.argmax(has_number)), _last(has_number)
     suspects = (~labelled & ~has_number) | remark | headed
     suspects[last + 1 :][-200:] = True
-    found = []
+    found: list[int] = []
     for row in np.flatnonzero(suspects).tolist():
         cells = table.row(row)
         own = {name: one.labels[one.codes[row]] for name, one in coded.items()}
+        if headed[row] and first < row < last and _differs(cells, table.headers, value_columns):
+            message = "a second table, with other columns, starts here. Keep one table in a file or sheet."
+            raise InputError(message, table.place(row))
         if remark[row] or headed[row]:
             is_note = True
         elif labelled[row]:
-            is_note = any(len(cells[column].split()) > 2 for column in value_columns)
+            # A numbered footnote stands apart from the data; "no data yet" in a last row does not.
+            is_note = found[-1:] == [row - 1] and any(len(cells[column].split()) > 2 for column in value_columns)
         else:
             units = row < first and not any(any(map(str.isalnum, label)) for label in own.values())
             is_note = row > last or units or not any(own.values()) or sum(map(bool, cells)) == 1
@@ -47,6 +52,10 @@ def note_rows(
     if last > 0 and not labelled[last] and labelled[last - 1] and _is_grand_total(table, coded, last):
         found.append(last)
     return found
+
+
+def _differs(cells: list[str], headers: list[str], columns: list[int]) -> bool:
+    return any(cells[column] and folded(cells[column]) != folded(headers[column]) for column in columns)
 
 
 def _last(mask: Array) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from msproj.arrays import Array
 from msproj.axes import ALL
-from msproj.errors import InputError, Notes, Place, Problems
+from msproj.errors import InputError, Notes, Place, Problems, listed
 from msproj.readers import labels
 from msproj.readers.cells import MOST_PROBLEMS, Cells
 from msproj.readers.labels import LabelError, folded
@@ -94,6 +94,9 @@ def understood(cells: Cells, part: Part, space: Space, notes: Notes) -> Entries:
         if {"age": not space.aged, "sex": space.sexes == (ALL,)}.get(name, space.known[name] == (ALL,)):
             collapsed.add(name)
     _warn_of_multiplier(cells, part, notes)
+    if "wide" in cells.how and cells.how.get("column") and not part.column and len(cells.value_columns) > 1:
+        headers = listed((cells.table.headers[column] for column in cells.value_columns), 3)
+        notes.assume(f"{cells.table.name}: the numbers were taken from the columns {headers}")
     entries = Entries(cells, index, meanings, frozenset(collapsed), frozenset(special))
     for name in special:
         entries = entries.keep(entries.index[name] != SKIP)

@@ -231,7 +231,9 @@ class Tabulation:
         apart = [column for column in cells.ignored if table.cell(row_a, column) != table.cell(row_b, column)]
         apart.sort(key=lambda column: table.cell(row_a, column).replace(".", "").isdecimal())
         remedy = "Remove one, or add them up."
-        if apart:
+        if apart and not table.headers[apart[0]]:
+            remedy = f"They differ in column {apart[0] + 1}, which has no name. Give it one, such as age or year."
+        elif apart:
             header = table.headers[apart[0]]
             remedy = (
                 f'They differ in the column "{header}": keep one with where: '

@@ -139,3 +139,34 @@ def test_a_matrix_may_have_codes_for_labels(codes, table):
 @pytest.mark.parametrize("header", [",norht,south,NA", ",Nord,south,NA", ",north,south,Namibia"])
 def test_a_misspelt_header_of_a_matrix_is_not_dropped(header, table):
     refusal(lambda: moves(table(header, *MATRIX[1:], rows="from")), "unknown state", "line 1")
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["age,female,male", "0,1,2", "5:,3,4"], ['"5:"']),
+        (["age,female,male", "0,1,2", "5,no data yet,no data yet"], ["no data yet"]),
+        (["age,female,male", "0,1,2", "age,male,female", "5,3,4"], ["line 3", "second table"]),
+        (["age,k,m", "0,1,2", "5,3,4"], ['unknown sex "k"']),
+        (["age,count,old_male,old_female", "0,1,2,3", "5,3,4,5"], ["several columns", "count"]),
+        ([",sex,value", "0,F,1", "5,F,2"], ["column 1", "no name"]),
+    ],
+)
+def test_migrants_are_not_lost_where_a_row_left_out_would_be_zero(lines, words, table):
+    scenario = {"sexes": ["female", "male"], "ages": [0, 5], "rates": {"mortality": 0.01}}
+    refusal(lambda: msproj.rates(scenario | {"immigration": table(*lines)}), *words)
+
+
+def test_one_states_rates_do_not_pass_for_every_states(table):
+    mortality = table("region,age,value", "north,0,0.01", "north,5,0.02")
+    scenario = {"states": ["north", "south"], "ages": [0, 5], "rates": {"mortality": mortality}}
+    refusal(lambda: msproj.rates(scenario), "state south")
+
+
+def test_a_year_in_a_caption_is_not_the_year_of_the_numbers(table):
+    assert people(table("Revision,2024", *PARTS)) == [101, 202, 303]
+
+
+def test_headers_may_name_one_sex_with_each_year(table):
+    lines = ["age,Females 2019,Females 2020", "0,1,2", "5,3,4", "10,5,6"]
+    assert people(table(*lines), sexes=["female"]) == [2, 4, 6]
