@@ -7,13 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
-from msproj.analyses.common import Tables, reference_year
-from msproj.analyses.loaded import Scenario, also_from, begin, finish
+from msproj.analyses.common import reference_year
+from msproj.analyses.loaded import DrawPlan, Scenario, begin, finish
 from msproj.errors import InputError
 from msproj.results.result import Result
 from msproj.scenario.loading import Source, read_scenario
+from msproj.threads import threads_for
 from msproj.workers import Workers
 
 __all__ = ["Result", "Scenario"]
@@ -57,60 +56,58 @@ def lifetable(
     against: Scenario | Source | None = None,
     by: By = None,
     detail: bool = False,
+    draws: int | None = None,
+    seed: int | None = None,
+    keep_draws: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
     progress: Progress = _quietly,
 ) -> Result:
     """The life table of a period (`year`) or of a cohort (`born`). A list of years gives a series of tables.
 
     `without` deletes causes of death, and `between` adds the expectancies between two ages. `against` is
     another group's scenario, whose expectancies are subtracted. Fitted models add standard errors and intervals.
+    `draws` and the arguments after it are as for `project`.
     """
-    from msproj.analyses.life import Cohort, Request, life_tables, with_first_column
-    from msproj.analyses.life_summary import summary_tables
-    from msproj.analyses.lifetime import with_lifetime_totals
+    from msproj.analyses.life_series import life_series
 
-    scenario = _loaded(scenario)
-    model, view, notes = begin(scenario, by)
-    if year is not None and born is not None:
-        raise InputError("a life table is for a period or for a cohort. Give --year or --born, not both.")
-    kind, asked = ("year", year) if born is None else ("born", born)
-    several = asked is not None and hasattr(asked, "__iter__")
-    years = [reference_year(model, one, life_only=True) for one in (asked if several else [asked])]  # type: ignore[union-attr,arg-type]
-    if not years:
-        raise InputError(f"{kind} is an empty list. Give at least one year.")
-    causes = [without] if isinstance(without, str) else list(without)
     other = None if against is None else _loaded(against)
-    if other:
-        notes.include(begin(other)[2])
-    models = scenario._files.models | (other._files.models if other else {})
-    parts: list[Tables] = []
-    for one in years:
-        cohort = Cohort(model, Request(without=causes, **{kind: one}), notes)
-        tables = life_tables(cohort, view, detail) | summary_tables(cohort, view, between, detail)
-        tables = with_lifetime_totals(tables, cohort, view)
-        if other or models:
-            from msproj.analyses.errors_of_fit import with_errors
-
-            tables = with_errors(
-                tables, cohort, Cohort(other._model, cohort.request, notes) if other else None, view, models
-            )
-        parts.append(with_first_column(tables, kind, one) if several and one is not None else tables)
-        progress(len(parts), len(years))
-    tables = {name: pl.concat([part[name] for part in parts], how="vertical_relaxed") for name in parts[0]}
-    options = {kind: years if several else years[0], "without": causes, "between": between, "by": by, "detail": detail}
-    result = finish(scenario, "lifetable", tables, notes, view.states, **options)
-    return also_from(result, {"against": other}) if other else result
+    causes = [without] if isinstance(without, str) else list(without)
+    plan = DrawPlan.of(draws, seed, keep_draws, Workers(jobs, scheduler))
+    return life_series(_loaded(scenario), year, born, causes, between, other, by, detail, plan, progress)
 
 
 def project(
-    scenario: Scenario | Source, *, by: By = None, detail: bool = False, progress: Progress = _quietly
+    scenario: Scenario | Source,
+    *,
+    by: By = None,
+    detail: bool = False,
+    draws: int | None = None,
+    seed: int | None = None,
+    keep_draws: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = _quietly,
 ) -> Result:
-    """Project the population over the scenario's horizon. `detail` adds the events by age."""
+    """Project the population over the scenario's horizon. `detail` adds the events by age.
+
+    `draws` adds quantiles under the scenario's uncertainty, worked out by `jobs` processes or a Dask `scheduler`.
+    With `keep_draws`, writing the result also writes every draw to draws.parquet.
+    """
     from msproj.analyses.projection import projection_tables
 
-    scenario = _loaded(scenario)
+    scenario, plan = _loaded(scenario), DrawPlan.of(draws, seed, keep_draws, Workers(jobs, scheduler))
     model, view, notes = begin(scenario, by)
-    tables = projection_tables(model, view, detail, notes, progress)
-    return finish(scenario, "project", tables, notes, view.states, by=by, detail=detail)
+    with threads_for(model.axes.states.size):
+        tables = projection_tables(model, view, detail, notes, _quietly if plan else progress)
+        if plan is None:
+            return finish(scenario, "project", tables, notes, view.states, by=by, detail=detail)
+        from msproj.analyses.draws import Projected, finish_with_draws
+
+        numbers = Projected(view, tuple(tables["indicators"]["indicator"].unique(maintain_order=True)))
+        return finish_with_draws(
+            scenario, "project", tables, notes, numbers, None, plan, progress, by=by, detail=detail
+        )
 
 
 def stable(
@@ -122,7 +119,8 @@ def stable(
     scenario = _loaded(scenario)
     model, view, notes = begin(scenario, by)
     year = reference_year(model, year, life_only=False)
-    tables = stable_tables(model, view, year, with_migration, notes)
+    with threads_for(model.axes.states.size):
+        tables = stable_tables(model, view, year, with_migration, notes)
     return finish(scenario, "stable", tables, notes, view.states, year=year, with_migration=with_migration, by=by)
 
 

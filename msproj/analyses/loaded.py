@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
+from msproj import limits
 from msproj.analyses.common import Tables
 from msproj.axes import States
 from msproj.errors import InputError, Notes
@@ -19,6 +21,7 @@ from msproj.resolve.selection import view_by
 from msproj.results.result import RESULT_FORMAT, Result
 from msproj.scenario.loading import Written
 from msproj.version import __version__
+from msproj.workers import Workers
 
 
 class Scenario:
@@ -115,3 +118,21 @@ def chosen_seed(seed: int | None, notes: Notes) -> int:
     elif not 0 <= seed < 2**63:
         raise InputError(f"the seed must be a whole number from 0 to 2^63 - 1, not {seed}.")
     return seed or 0
+
+
+@dataclass(frozen=True)
+class DrawPlan:
+    count: int
+    seed: int | None
+    keep: bool
+    workers: Workers
+
+    @staticmethod
+    def of(count: int | None, seed: int | None, keep: bool, workers: Workers) -> DrawPlan | None:
+        if count is None:
+            if seed is not None or keep:
+                raise InputError("--seed and --keep-draws have no effect without --draws N. Add it, or remove them.")
+            return None
+        if not 2 <= count <= limits.DRAWS:
+            raise InputError(f"--draws takes a number from 2 to {limits.DRAWS:,}, not {count}.")
+        return DrawPlan(count, seed, keep, workers)

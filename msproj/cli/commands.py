@@ -38,6 +38,10 @@ By = Annotated[
 Seed = Annotated[int | None, typer.Option(metavar="S", help="The results depend on this alone. Default: 0.")]
 
 
+Draws = Annotated[int | None, typer.Option(metavar="N", help="Add quantiles from N random draws.")]
+KeepDraws = Annotated[bool, typer.Option("--keep-draws", help="Also write every draw, to draws.parquet.")]
+
+
 def command(function: Any) -> Any:
     return app.command()(with_shared_options(function))
 
@@ -90,7 +94,7 @@ def _life_table(
         source = against if against.lower().endswith((".yaml", ".yml")) else scenario._written.tree.place.file
         variant = None if source == against or (against == BASELINE and against not in scenario.variants) else against
         options["against"] = Job(Path(source), variant, tuple(inputs.settings or ())).load()
-    options |= {"progress": progress} if progress else {}
+    options |= {"progress": progress, "jobs": jobs, "scheduler": scheduler} if progress else {}
     return msproj.lifetable(
         scenario, year=_years(year, "--year", scenario), born=_years(born, "--born", scenario), **options
     )
@@ -121,17 +125,32 @@ def lifetable(
     ] = None,
     by: By = None,
     detail: Detail = False,
+    draws: Draws = None,
+    seed: Seed = None,
+    keep_draws: KeepDraws = False,
 ) -> int:
     """Life tables: survivors, expectancies, risks and spells."""
-
     options: dict[str, Any] = {"without": without or (), "between": between, "by": by, "detail": detail}
-    return run_each("lifetable", inputs, outputs, partial(_life_table, year, born, against, inputs, **options), spread)
+    analysis = partial(
+        _life_table, year, born, against, inputs, draws=draws, seed=seed, keep_draws=keep_draws, **options
+    )
+    return run_each("lifetable", inputs, outputs, analysis, spread, divisible=bool(draws))
 
 
 @command
-def project(inputs: Inputs, outputs: Outputs, spread: Spread, by: By = None, detail: Detail = False) -> int:
+def project(
+    inputs: Inputs,
+    outputs: Outputs,
+    spread: Spread,
+    by: By = None,
+    detail: Detail = False,
+    draws: Draws = None,
+    seed: Seed = None,
+    keep_draws: KeepDraws = False,
+) -> int:
     """Project the population, with its components and indicators."""
-    return run_each("project", inputs, outputs, partial(msproj.project, by=by, detail=detail), spread)
+    analysis = partial(msproj.project, by=by, detail=detail, draws=draws, seed=seed, keep_draws=keep_draws)
+    return run_each("project", inputs, outputs, analysis, spread, divisible=bool(draws))
 
 
 @command

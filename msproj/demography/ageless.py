@@ -8,9 +8,10 @@ from msproj.arrays import Array, diagonal, times
 from msproj.demography import kernel
 from msproj.demography.flows import Flows
 from msproj.demography.forces import Forces, merge_open
-from msproj.demography.intervals import ROUND_OFF, Exits, matrices
+from msproj.demography.intervals import ROUND_OFF, Exits
 from msproj.demography.ledger import Ledger
 from msproj.demography.passage import Passage, Spell
+from msproj.demography.series import intervals
 from msproj.demography.step import capped, overdrawn, warn_of_negative_years
 from msproj.errors import Notes, SolutionError
 
@@ -25,7 +26,7 @@ class AgelessStep:
         self._pass = self._without_births() if forces.fertility is None else self._with_births(forces.fertility)
 
     def _without_births(self) -> _Passes:
-        built = matrices(self.exits, self.notes)
+        built = intervals(self.exits, self.notes)
         return lambda present, entrants: built.stay(present).map(np.add, built.enter(entrants))
 
     def _with_births(self, fertility: Array) -> _Passes:

@@ -4,25 +4,101 @@ from dataclasses import replace
 
 import numpy as np
 
-from msproj.arrays import Array
+from msproj.arrays import Array, quotient, times
 from msproj.axes import ONE_STATE
 from msproj.demography.flows import Flows
 from msproj.demography.forces import Forces, closed
+from msproj.demography.intervals import Exits, matrices, require_way_out
 from msproj.demography.inverse import settled
 from msproj.demography.lifetable import from_settled
+from msproj.demography.series import Series
+from msproj.demography.step import ENTRANTS, LAST, Step
 from msproj.demography.stepper import AnyStep
 from msproj.errors import Notes
+
+_ROUNDS = 300
 
 
 def expected_years(step: AnyStep, start: Array) -> Array:
     """Years lived in each state, (..., sex, state), by a cohort that starts as `start`."""
-    return from_settled(closed(step.forces), step.notes).expected_years(start)
+    forces = step.forces
+    if not (isinstance(step, Step) and isinstance(step.before, Series)):
+        formed = step.before if isinstance(step, Step) and not forces.emigration.any() else None
+        return from_settled(closed(forces), step.notes, formed).expected_years(start)
+    step = Step(closed(forces), step.notes) if forces.emigration.any() else step
+    people = start[..., None, :]
+    if forces.any_by_cohort or forces.from_probabilities or forces.moves_at_age or not isinstance(step.before, Series):
+        return _by_steps(step, people)
+    survivors, exposure = step.before.at_ages(ENTRANTS).through(people)
+    return exposure.sum(axis=-2) + _until_death(step.old.at_ages(LAST), survivors, step.notes)[..., 0, :]
+
+
+def _by_steps(step: Step, people: Array) -> Array:
+    """Constant births fill each age group with its Lx."""
+    jumps, ages = step.forces.moves_at_age, len(step.axes.ages)
+    people = years = step.cradle(people).end
+    for age in range(1, ages):
+        before, jump = step.before.at_ages([age - 1]), jumps.at_ages([age]).redistribute if jumps else np.asarray
+        people = (
+            before.stay(jump(people)).end
+            if step.whole
+            else step.after.at_ages([age]).enter(jump(before.leave(people).end)).end
+        )
+        years = years + people if age < ages - 1 else years
+    oldest = step.old.at_ages(LAST)
+    _require_death(oldest)
+    remain, present = step.before.at_ages(LAST), people
+    for _ in range(_ROUNDS):
+        people = remain.stay(people).end
+        present = present + people
+        if people.max() < 1e-15 * present.max():
+            break
+    else:
+        again = matrices(oldest, step.notes).staying.end
+        present = present + times(np.linalg.inv(np.eye(again.shape[-1]) - again) @ again, people)
+    return step.axes.step * (years + present)[..., 0, :]
+
+
+def _require_death(oldest: Exits) -> None:
+    dying = oldest.mortality[..., -1, :]
+    if not dying.all():
+        require_way_out(oldest, dying, oldest.other_exits()[..., -1, :, :])
+
+
+def _until_death(oldest: Exits, people: Array, notes: Notes) -> Array:
+    """M^-1 x the people who reach the open group. Deaths outweigh moves there, so plain iteration is quick."""
+    _require_death(oldest)
+    if not oldest.in_pieces and people.shape[-1] > 50:
+        leaving = oldest.mortality + oldest.transitions.outflow
+        years = people / leaving
+        for _ in range(_ROUNDS):
+            before, years = years, (people + oldest.transitions.inflow(years)) / leaving
+            if np.abs(years - before).max() <= 1e-15 * years.max():
+                return years
+    return oldest.widths[-1] * times(matrices(oldest, notes, exact_open=True).accumulated(), people)
 
 
 def local_life_expectancy(forces: Forces, notes: Notes) -> Array:
     """(..., sex, state): life expectancy if each state's own death rates held for life; NaN where it is endless."""
-    endless = forces.mortality[..., -1, :] == 0
-    mortality = np.where(endless[..., None, :], 0.5, forces.mortality)
+    endless, measure = forces.mortality[..., -1, :] == 0, forces.measure("mortality")
+    mortality = np.where(endless[..., None, :], 0.5, forces.mortality) if endless.any() else forces.mortality
+    if forces.method.form == "exponential" and not (measure.probability or measure.by_cohort):
+        widths = np.diff(forces.mortality_ages)
+        rates = np.ascontiguousarray(np.swapaxes(mortality, -1, -2))
+        dying = -np.expm1(-widths * rates[..., :-1])
+        survival, years = (
+            1 - dying,
+            np.concatenate([quotient(dying, rates[..., :-1], widths), 1 / rates[..., -1:]], axis=-1),
+        )
+    else:
+        survival, years = _each_state_alone(forces, mortality, notes)
+    return np.where(
+        endless, np.nan, years[..., 0] + np.einsum("...a,...a", np.cumprod(survival, axis=-1), years[..., 1:])
+    )
+
+
+def _each_state_alone(forces: Forces, mortality: Array, notes: Notes) -> tuple[Array, Array]:
+    """Survival through the closed groups, and years lived in each group, (..., sex, state, age)."""
 
     def apart(values: Array) -> Array:
         """Each state becomes a one-state model of its own, along a new first axis."""
@@ -38,6 +114,4 @@ def local_life_expectancy(forces: Forces, notes: Notes) -> Array:
         ax=None if forces.ax is None else apart(forces.ax),
     )
     table = from_settled(settled(alone, notes), notes)
-    survival, years = table.survival[..., 0, 0], table.years[..., 0, 0]
-    expectancy = years[..., 0] + (np.cumprod(survival[..., :-1], axis=-1) * years[..., 1:]).sum(axis=-1)
-    return np.where(endless, np.nan, np.moveaxis(expectancy, 0, -1))
+    return np.moveaxis(table.survival[..., :-1, 0, 0], 0, -2), np.moveaxis(table.years[..., 0, 0], 0, -2)

@@ -12,6 +12,8 @@ import numpy as np
 from msproj.arrays import Array, at_ages, joined, sum_by
 
 UNIT = np.ones((1, 1, 1))
+_MANY_PAIRS = 200
+_DENSE_FROM = 0.25  # the share of all pairs from which a full matrix is quicker than a sparse one
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,30 @@ class Pairs:
 
     def by_destination(self, values: Array) -> Array:
         return sum_by(values, self.destination, self.size)
+
+    @cached_property
+    def _operators(self) -> list[tuple[Array, list[Any]]]:
+        return []
+
+    def operators(self, share: Array) -> list[Any]:
+        """For shares (sex, 1, pair): a matrix (from, to) for each sex. The last few are kept."""
+        for known, matrices in self._operators:
+            if known is share:
+                return matrices
+        if len(self) > _DENSE_FROM * self.size**2:
+            dense = np.zeros((len(share), self.size**2))
+            dense[:, self.keys] = share[:, 0]
+            matrices = list(dense.reshape(-1, self.size, self.size))
+        else:
+            from scipy.sparse import csr_array
+
+            starts = np.searchsorted(self.origin, np.arange(self.size + 1)).astype(np.int32)
+            matrices = [
+                csr_array((row, self.destination.astype(np.int32), starts), (self.size, self.size))
+                for row in share[:, 0]
+            ]
+        self._operators[:] = [(share, matrices), *self._operators[:3]]
+        return matrices
 
     def slots(self, subset: Pairs) -> Any:
         return slice(None) if len(subset) == len(self) else np.searchsorted(self.keys, subset.keys)
@@ -64,7 +90,19 @@ class Term:
         return self.share * self.at_origins(self.exit)
 
     def inflow(self, people: Array) -> Array:
-        return self.pairs.by_destination(self.share * self.at_origins(self.exit * people))
+        leaving = self.exit * people
+        if self.share.ndim > 3 or self.share.shape[-2] > 1 or len(self.pairs) < _MANY_PAIRS:
+            return self.pairs.by_destination(self.share * self.at_origins(leaving))
+        # Shares that are the same at every age make one matrix, which serves all the ages in one product.
+        each_sex = self.pairs.operators(self.share)
+        if len(each_sex) == 1:
+            return (leaving.reshape(-1, self.pairs.size) @ each_sex[0]).reshape(leaving.shape)
+        leaving = np.broadcast_to(leaving, (*leaving.shape[:-3], len(each_sex), *leaving.shape[-2:]))
+        rows = np.moveaxis(leaving, -3, 0)
+        return np.stack(
+            [(own.reshape(-1, self.pairs.size) @ matrix).reshape(own.shape) for own, matrix in zip(rows, each_sex)],
+            axis=-3,
+        )
 
     def totals(self, exposure: Array) -> Array:
         leaving = self.exit * exposure

@@ -69,6 +69,12 @@ class Exits:
         )
 
     @property
+    def lead(self) -> tuple[int, ...]:
+        """The axes before sex, such as random draws."""
+        arrays = [self.mortality, self.emigration, *self.transitions.arrays()]
+        return np.broadcast_shapes(*(array.shape[:-3] for array in arrays))
+
+    @property
     def in_pieces(self) -> bool:
         return len(self.owners) > len(self.groups)
 
@@ -78,15 +84,15 @@ class Exits:
 
     def at_ages(self, ages: Any) -> Exits:
         chosen = np.arange(len(self.groups))[ages]
-        pieces = np.flatnonzero(np.isin(self.owners, chosen)) if self.in_pieces else chosen
+        pieces = np.flatnonzero(np.isin(self.owners, chosen)) if self.in_pieces else ages
         return replace(
             self,
             groups=self.groups[chosen],
             owners=np.searchsorted(chosen, self.owners[pieces]),
             widths=self.widths[pieces],
             mortality=self.mortality[..., pieces, :],
-            transitions=self.transitions.at_ages(chosen),
-            emigration=at_ages(self.emigration, chosen),
+            transitions=self.transitions.at_ages(ages),
+            emigration=at_ages(self.emigration, ages),
             ax=None if self.ax is None else at_ages(self.ax, pieces),
         )
 

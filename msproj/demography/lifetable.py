@@ -12,7 +12,7 @@ from msproj.demography.flows import Flows
 from msproj.demography.forces import Forces, closed
 from msproj.demography.intervals import Exits, matrices, require_way_out, stacked
 from msproj.demography.inverse import settled
-from msproj.demography.passage import Matrices, Passage
+from msproj.demography.passage import Intervals, Matrices, Passage
 from msproj.demography.step import ENTRANTS, FIRST, LAST, LEAVERS
 from msproj.errors import Notes
 
@@ -92,11 +92,17 @@ def life_table(forces: Forces, notes: Notes) -> LifeTable:
     return from_settled(closed(settled(forces, notes)), notes)
 
 
-def from_settled(forces: Forces, notes: Notes) -> LifeTable:
+def from_settled(forces: Forces, notes: Notes, formed: Intervals | None = None) -> LifeTable:
+    """`formed` may have the matrices already, as a projection step built them for these forces."""
     old = Exits.of(forces, LEAVERS)
     oldest = old.at_ages(LAST)
     require_way_out(oldest, (oldest.mortality + oldest.emigration)[..., -1, :], oldest.other_exits()[..., -1, :, :])
-    before = matrices(old, notes, exact_open=not forces.any_by_cohort)
+    reusable = forces.any_by_cohort or forces.from_probabilities or forces.method.form == "exponential"
+    before = (
+        formed
+        if reusable and isinstance(formed, Matrices)
+        else matrices(old, notes, exact_open=not forces.any_by_cohort)
+    )
     build = _by_cohort if forces.any_by_cohort else _by_age
     table = build(forces, old, before, notes)
     return _with_moves_at_age(table, forces.moves_at_age) if forces.moves_at_age else table

@@ -17,6 +17,7 @@ from msproj.demography.forces import Forces, merge_open
 from msproj.demography.intervals import Exits, matrices, require_way_out
 from msproj.demography.ledger import Ledger
 from msproj.demography.passage import Intervals, Passage, Spell
+from msproj.demography.series import intervals
 from msproj.errors import InputError, Notes, SolutionError
 
 LEAVERS, ENTRANTS = slice(1, None), slice(None, -1)
@@ -65,8 +66,8 @@ class Step:
         self.forces, self.notes, self.signed, self.axes = forces, notes, signed, forces.axes
         self.old = Exits.of(forces, LEAVERS)
         self.new = Exits.of(forces, ENTRANTS) if forces.any_by_cohort else self.old
-        self.before: Intervals = matrices(self.old, notes)
-        self.after: Intervals = matrices(self.new, notes) if forces.any_by_cohort else self.before
+        self.before: Intervals = intervals(self.old, notes)
+        self.after: Intervals = intervals(self.new, notes) if forces.any_by_cohort else self.before
         # With M1 = M2 the step is P K + F I_m. Moves at an exact age need the moment between the two parts.
         self.whole = forces.all_by_cohort and (forces.from_probabilities or not forces.moves_at_age)
 
@@ -170,8 +171,8 @@ class Step:
     def _half_step(self, ages: Array, people: Array) -> Passage:
         exits = self.old.at_ages(ages)
         if exits.probabilities:
-            return matrices(exits, self.notes).enter(people)
-        return matrices(replace(exits, widths=exits.widths / 2, form="exponential"), self.notes).stay(people)
+            return intervals(exits, self.notes).enter(people)
+        return intervals(replace(exits, widths=exits.widths / 2, form="exponential"), self.notes).stay(people)
 
     @cached_property
     def _open_per_last_closed(self) -> Array:

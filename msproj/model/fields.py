@@ -153,6 +153,26 @@ class Spliced(Timeline):
         return self.fields[position].at(replace(when, year=year, step=step, exact=False))
 
 
+class Sampled(Field):
+    """Observed events, which noise draws again."""
+
+    random = True
+
+    def __init__(self, key: str, events: Field) -> None:
+        self.key, self.events = key, events
+
+    def at(self, when: When) -> Array:
+        events = self.events.at(when)
+        return when.noise.counts(self.key, events) if when.noise else events
+
+
+def sampled(key: str, events: Field, place: Place) -> Field:
+    """Each year's count has an error of its own, which stays with it wherever that year is used."""
+    if not events.spans:
+        return Sampled(key, events)
+    return Spliced(key, place, [(span, Sampled(f"{key} {span}", events)) for span in events.spans])
+
+
 class Combined(Field):
     """A function of other fields, worked out again only when one of them changes."""
 

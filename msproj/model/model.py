@@ -68,6 +68,7 @@ class Model:
     constraints: tuple[Constraint, ...] = ()
     totals: dict[str, Total] = field(default_factory=dict)
     groupings: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
+    uncertainty: Any = None  # a model.uncertainty.Uncertainty, which is built from this class
     fits: tuple[dict[str, Any], ...] = ()  # the schedules that were fitted, one row for each parameter
 
     @property
@@ -234,7 +235,7 @@ class Model:
         if self.static:
             return np.ones((sexes, 1))
         if self.starting_shares:
-            return np.broadcast_to(self.starting_shares.at(when)[:, 0], (sexes, size))
+            return self.starting_shares.at(when)[..., 0, :]
         shares = np.broadcast_to(np.eye(1, size), (sexes, size))
         rules = self._shares("births.state", self.newborn_moves, when) if self.axes.ages[0] == 0 else None
         if self.population and size > 1:

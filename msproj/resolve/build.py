@@ -27,6 +27,7 @@ from msproj.resolve.old_ages import Extension
 from msproj.resolve.quantities import At, Builder, descendants, located
 from msproj.resolve.schedules import schedule_part
 from msproj.resolve.space import Role
+from msproj.resolve.uncertainty import with_uncertainty
 from msproj.scenario.loading import Written
 
 CURVES: dict[str, Any] = {"schedule": schedule_part, "model": model_part}
@@ -102,7 +103,7 @@ class _Assembly:
             **self.inputs,
         )
         self._check_combinations(model)
-        return with_assumptions(self.builder, model)
+        return with_uncertainty(self.builder, with_assumptions(self.builder, model))
 
     def _parts(self, *path: str) -> list[At]:
         quantity: Any = self.spec

@@ -14,7 +14,7 @@ import numpy as np
 from msproj.arrays import Array, first_cell
 from msproj.axes import Axes
 from msproj.errors import InputError, Notes, Place, listed
-from msproj.model.fields import Constant, Field, Series, Span, Spliced, combine
+from msproj.model.fields import Constant, Field, Series, Span, Spliced, combine, sampled
 from msproj.readers import labels
 from msproj.readers.cells import read_cells
 from msproj.readers.files import Files
@@ -460,7 +460,10 @@ class Builder:
             pooled, needed, at.part.fill, holds, self.place(at), (top.field.spans, bottom.field.spans)
         )
         covered = top.covered.take(holds, axis=1) if top.covered.shape[1] > 1 else top.covered
-        return Built(self.combined(ratio, top.field, bottom.field), covered, top.named | bottom.named)
+        counted = (
+            sampled(str(at.path), top.field, self.place(at)) if self.written.spec.uncertainty.sampling else top.field
+        )
+        return Built(self.combined(ratio, counted, bottom.field), covered, top.named | bottom.named)
 
     def finished(self, built: Built, space: Space, groups: Array, age_at: str, place: Place, **options: Any) -> Field:
         return self.combined(operations.Finish(space, groups, age_at, place, **options), built.field)

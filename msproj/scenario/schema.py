@@ -23,6 +23,7 @@ from msproj.errors import suggestion
 from msproj.scenario.assumptions import Change, Constraint, Improvement, Targets, Total, shorthand_for
 from msproj.scenario.estimation import Estimate
 from msproj.scenario.quantity import AXES, SOURCES, Labels, Number, Part, Positive, Quantity, Section
+from msproj.scenario.uncertainty import Uncertainty
 
 AxRule = Literal["half", "un", "andreev-kingkade"]
 Age = Annotated[Number, Field(ge=0, le=limits.AGE)]
@@ -250,6 +251,8 @@ class Spec(Section):
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
 
     estimate: Estimate | None = Field(default=None, description="Records to estimate rates from.")
+
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="What varies under --draws.")
 
     @field_validator("states")
     @classmethod

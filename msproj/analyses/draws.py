@@ -1,0 +1,225 @@
+"""--draws: runs a projection or a life table many times, and reports quantiles and the chance of passing a level."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from msproj import limits
+from msproj.analyses import indicators
+from msproj.analyses.common import Tables, margin_axes
+from msproj.analyses.course import base_population, course, shared_out
+from msproj.analyses.life import Cohort, Request
+from msproj.analyses.loaded import DrawPlan, Scenario, chosen_seed, finish
+from msproj.arrays import Array
+from msproj.axes import ALL
+from msproj.errors import InputError, MsprojError, Notes, suggestion
+from msproj.model.accounts import at_instant
+from msproj.model.model import Model
+from msproj.model.uncertainty import Batch, Uncertainty, batch_size, drawn
+from msproj.model.view import View
+from msproj.results.draw_store import DrawStore
+from msproj.results.frames import Axis, labelled, long, numbered, state_axis
+from msproj.results.result import Result
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """The numbers of a projection: each year's cells and indicators, in a fixed order."""
+
+    view: View
+    names: tuple[str, ...]
+
+    def rows(self, model: Model) -> pl.DataFrame:
+        sexes, states = margin_axes(model.axes, self.view)
+        totals = [labelled("indicator", self.names), sexes, labelled("age", [ALL]), states]
+        cells = [
+            labelled("indicator", ["population"]),
+            labelled("sex", model.axes.sexes),
+            _age_labels(model),
+            state_axis(self.view.states),
+        ]
+        each_year = pl.concat([long(totals, {}), long(cells, {})])
+        return long([numbered("year", model.years), each_year.to_dict()], {})
+
+    def __call__(self, model: Model, count: int, notes: Notes, check: bool) -> Iterator[Array]:
+        people = base_population(model, notes)
+        people = np.broadcast_to(people, (count, *people.shape))
+        stages, of_step = course(model, notes, people), indicators.StepIndicators(model, self.view, notes)
+        shown, found = self._stocks(model, people, model.years[0], notes)
+        for year, stage in zip(model.years[1:], stages):
+            if check:
+                _ = stage.ledger.components
+            later = self._stocks(model, stage.ledger.end, year, notes)
+            growth = indicators.growth_rate(model, found["population"], later[1]["population"])
+            yield from self._in_order(found | of_step(stage) | {"growth_rate": growth}, shown)
+            shown, found = later
+        yield from self._in_order(found, shown)
+
+    def _stocks(self, model: Model, people: Array, year: float, notes: Notes) -> tuple[Array, dict[str, Array]]:
+        date = at_instant(model.when(year, notes), year)
+        people = shared_out(model, people, date)
+        return self.view.add(people), indicators.of_stocks(model, self.view, people) | indicators.weighted_totals(
+            model, self.view, people, date
+        )
+
+    def _in_order(self, found: dict[str, Array], cells: Array) -> Iterator[Array]:
+        yield from (np.broadcast_to(found.get(name, np.nan), found["population"].shape) for name in self.names)
+        yield cells
+
+
+@dataclass(frozen=True, eq=False)
+class Lived:
+    """The numbers of one or more life tables: expectancies and survivors at each age."""
+
+    view: View
+    requests: tuple[Request, ...]
+    dated: str | None  # the column that tells several tables apart
+
+    def rows(self, model: Model) -> pl.DataFrame:
+        axes = [
+            labelled("indicator", ["life_expectancy", "lx"]),
+            labelled("sex", model.axes.sexes),
+            _age_labels(model),
+            margin_axes(model.axes, self.view)[1],
+        ]
+        years = (
+            [numbered(self.dated, [getattr(request, self.dated) for request in self.requests])] if self.dated else []
+        )
+        return long([*years, *axes], {})
+
+    def __call__(self, model: Model, count: int, notes: Notes, check: bool) -> Iterator[Array]:
+        for request in self.requests:
+            cohort = Cohort(model, request, notes)
+            for values in (cohort.expectancies(), model.radix * cohort.shares * cohort.survivors):
+                values = self.view.with_margins(values)
+                yield np.broadcast_to(values, (count, *values.shape[-3:]))
+
+
+def _age_labels(model: Model) -> Axis:
+    return labelled("age", [f"{age:.12g}" for age in model.axes.ages])
+
+
+def _run_batch(shared: tuple[Model, Projected | Lived], batch: Batch) -> tuple[Array, Notes]:
+    model, numbers = shared
+    notes = Notes()
+    try:
+        parts = [
+            values.reshape(batch.count, -1).T
+            for values in numbers(drawn(model, model.uncertainty, batch), batch.count, notes, batch.first == 0)
+        ]
+    except MsprojError as error:
+        error.context = (
+            f"in one of the draws {batch.first + 1} to {batch.first + batch.count}; the plain run has no such fault"
+        )
+        raise
+    values, done = np.empty((sum(map(len, parts)), batch.count)), 0
+    for part in parts:
+        values[done : done + len(part)], done = part, done + len(part)
+    return values, notes
+
+
+def finish_with_draws(
+    scenario: Scenario,
+    command: str,
+    tables: Tables,
+    notes: Notes,
+    numbers: Projected | Lived,
+    start: float | None,
+    draws: DrawPlan,
+    progress: Progress,
+    **options: Any,
+) -> Result:
+    """The plain run's tables, with the quantiles added. Without a horizon, errors build up from `start`."""
+    model, seed = scenario._model, chosen_seed(draws.seed, notes)
+    uncertainty: Uncertainty = model.uncertainty
+    _require_some(model, uncertainty, notes)
+    store, size = DrawStore(numbers.rows(model)), batch_size(model.axes)
+    if len(store.rows) * draws.count > limits.DRAWN_VALUES:
+        raise InputError(
+            f"{draws.count:,} draws of {len(store.rows):,} numbers are more than the limit of {limits.DRAWN_VALUES:,}. "
+            "Take fewer draws, or add up states with --by."
+        )
+    chosen = [
+        (threshold, _threshold_rows(store.rows, threshold, place, notes)) for threshold, place in uncertainty.thresholds
+    ]
+    start = model.horizon[0] if model.horizon else start or 0
+    batches = (Batch(seed, first, min(size, draws.count - first), start) for first in range(0, draws.count, size))
+    for values, own in draws.workers.map(_run_batch, (model, numbers), batches):
+        store.add(values)
+        notes.include(own)
+        progress(sum(store.counts), draws.count)
+
+    levels = np.array(uncertainty.quantiles)
+    tables = tables | {
+        "quantiles": long(
+            [store.rows.to_dict(), {"quantile": pl.Series(levels)}], {"value": store.quantiles(levels)}
+        ).drop_nulls("value")
+    }
+    passed = [_passed(store, threshold, positions) for threshold, positions in chosen if len(positions)]
+    tables |= {"thresholds": pl.concat(passed)} if passed else {}
+    result = finish(scenario, command, tables, notes, numbers.view.states, draws=draws.count, seed=seed, **options)
+    result._attachments += [store.write] if draws.keep else []
+    return result
+
+
+def _require_some(model: Model, uncertainty: Uncertainty, notes: Notes) -> None:
+    fields = [model.mortality, model.fertility, model.emigration, model.prevalence, *model.transitions.fields]
+    if not uncertainty.sources and not any(field.random for field in fields if field):
+        notes.warn("nothing in the scenario is uncertain, so every draw is the same. Add an uncertainty block")
+    if uncertainty.fitted_models and uncertainty.unsupported:
+        raise model.error(
+            "scenario",
+            f"the fitted model cannot support {uncertainty.unsupported[0]}, so draws from it would be meaningless. "
+            "Fit a simpler one.",
+        )
+
+
+def _threshold_rows(rows: pl.DataFrame, threshold: Any, place: Any, notes: Notes) -> Array:
+    """What a threshold does not name is the total, where there is one."""
+    known = rows["indicator"].unique(maintain_order=True).to_list()
+    if threshold.indicator not in known:
+        if "lx" in known:
+            notes.assume(f"a life table has no {threshold.indicator}, so that threshold is left out")
+            return np.zeros(0, dtype=int)
+        raise InputError(f'unknown indicator "{threshold.indicator}". {suggestion(threshold.indicator, known)}', place)
+    chosen = rows.with_row_index().filter(pl.col("indicator") == threshold.indicator)
+    labels = [name for name, kind in rows.schema.items() if kind == pl.String and name != "indicator"]
+    for name, wanted in threshold.selectors.items():
+        choices = chosen[name].unique(maintain_order=True).to_list() if name in labels else []
+        if unknown := [label for label in wanted if label not in choices]:
+            raise InputError(
+                f'{threshold.indicator} has no {name} "{unknown[0]}". {suggestion(unknown[0], choices or labels)}',
+                place,
+            )
+        chosen = chosen.filter(pl.col(name).is_in(wanted))
+    for name in (name for name in labels if name not in threshold.selectors):
+        by_sex = name == "sex" and "life_expectancy" in threshold.indicator
+        if not by_sex and (name == "age" or ALL in chosen[name]):
+            chosen = chosen.filter(pl.col(name) == (ALL if ALL in chosen[name] else pl.col(name).first()))
+    return chosen["index"].to_numpy()
+
+
+def _passed(store: DrawStore, threshold: Any, positions: Array) -> pl.DataFrame:
+    rows, above = store.rows[positions], threshold.above is not None
+    level = threshold.above if above else threshold.below
+    so_far: dict[Any, Array] = {}
+    shares = np.full((2, len(positions)), np.nan)
+    for i, (position, series) in enumerate(zip(positions, rows.select(pl.col(pl.String)).iter_rows())):
+        values = store.row(int(position))
+        passes = values > level if above else values < level
+        so_far[series] = so_far.get(series, False) | passes
+        shares[:, i] = np.nan if np.isnan(values).any() else (passes.mean(), so_far[series].mean())
+    error = np.sqrt(shares[0] * (1 - shares[0]) / sum(store.counts))
+    numbers = {"probability": shares[0], "se": error, "probability_by_then": shares[1]}
+    return rows.with_columns(
+        pl.lit("above" if above else "below").alias("side"),
+        pl.lit(float(level)).alias("threshold"),
+        *(pl.Series(name, values, nan_to_null=True) for name, values in numbers.items()),
+    ).drop_nulls("probability")
