@@ -8,7 +8,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -37,7 +37,7 @@ class Workers:
     def in_process(self) -> bool:
         return self.jobs == 1 and not self.scheduler
 
-    def map(self, function: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]) -> Iterator[T]:
+    def map(self, function: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]) -> Generator[T]:
         """function(shared, item) for each item. Only a few are under way at a time, so memory stays bounded."""
         if self.in_process:
             yield from (function(shared, item) for item in items)

@@ -1,0 +1,1 @@
+"""Individual biographies, on plain arrays."""
