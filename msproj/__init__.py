@@ -10,7 +10,20 @@ from msproj.errors import InputError, MsprojError, SolutionError
 from msproj.version import __version__
 
 if TYPE_CHECKING:
-    from msproj.api import Result, Scenario, check, compare, estimate, lifetable, load, project, rates, schema, stable
+    from msproj.api import (
+        Result,
+        Scenario,
+        check,
+        compare,
+        estimate,
+        lifetable,
+        load,
+        project,
+        rates,
+        schema,
+        simulate,
+        stable,
+    )
 
 __all__ = [
     "InputError",
@@ -27,6 +40,7 @@ __all__ = [
     "project",
     "rates",
     "schema",
+    "simulate",
     "stable",
 ]
 

@@ -142,6 +142,31 @@ def estimate(
     return estimation(_loaded(scenario), bootstrap, seed, Workers(jobs, scheduler), progress)
 
 
+def simulate(
+    scenario: Scenario | Source,
+    *,
+    cohort: int | None = None,
+    sample: float | None = None,
+    seed: int | None = None,
+    events: bool = False,
+    year: float | None = None,
+    by: By = None,
+    detail: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = _quietly,
+) -> Result:
+    """Individual lives: `cohort` of each sex through a life table, or a share, `sample`, of a projection's people.
+
+    With `events`, writing the result also writes the biographies.
+    """
+    from msproj.analyses.simulation import simulation
+
+    names = None if by is None else [by] if isinstance(by, str) else list(by)
+    workers = Workers(jobs, scheduler)
+    return simulation(_loaded(scenario), cohort, sample, seed, events, year, names, detail, workers, progress)
+
+
 def rates(scenario: Scenario | Source, *, year: float | None = None, detail: bool = False) -> Result:
     """Every input as the model sees it, with probabilities turned into rates."""
     from msproj.analyses.inputs import input_tables
@@ -188,6 +213,8 @@ def check(scenario: Scenario | Source) -> Result:
     if not spec.estimate or spec.rates.mortality or spec.probabilities.mortality:
         model, _, notes = begin(scenario)
         review(model, notes)
+        if spec.simulation:
+            scenario._individuals.people(model.horizon is not None and model.population is None, notes)
     return finish(scenario, "check", {}, notes)
 
 

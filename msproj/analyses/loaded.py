@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -21,6 +21,9 @@ from msproj.resolve.selection import view_by
 from msproj.results.result import RESULT_FORMAT, Result
 from msproj.scenario.loading import Written
 from msproj.version import __version__
+
+if TYPE_CHECKING:
+    from msproj.resolve.individuals import Individuals
 from msproj.workers import Workers
 
 
@@ -37,6 +40,12 @@ class Scenario:
         model = build_model(self._written, self._files)
         self._files.release()
         return model
+
+    @cached_property
+    def _individuals(self) -> Individuals:
+        from msproj.resolve.individuals import Individuals
+
+        return Individuals(self._written, self._files, self._model)
 
     @property
     def title(self) -> str:
@@ -73,6 +82,8 @@ def finish(
         notes.assume(
             f"constraints, and a target for emigration, act on the steps of a projection: {command} leaves them out"
         )
+    if written.spec.simulation and command not in ("simulate", "check", "estimate"):
+        notes.assume(f"the simulation block acts on individual lives: {command} leaves it out")
     if model and model.fits:
         tables["schedules"] = pl.DataFrame(model.fits, infer_schema_length=None)
     run = {

@@ -212,6 +212,30 @@ def estimate(
 
 
 @command
+def simulate(
+    inputs: Inputs,
+    outputs: Outputs,
+    spread: Spread,
+    cohort: Annotated[
+        int | None, typer.Option(metavar="N", help="Live out a life table with N people of each sex.")
+    ] = None,
+    sample: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Project this share of the population, such as 0.01.")
+    ] = None,
+    seed: Seed = None,
+    events: Annotated[bool, typer.Option("--events", help="Also write every event of every biography.")] = False,
+    year: Year = None,
+    by: By = None,
+    detail: Detail = False,
+) -> int:
+    """Simulate individual biographies in continuous time."""
+    analysis = partial(
+        msproj.simulate, cohort=cohort, sample=sample, seed=seed, events=events, year=year, by=by, detail=detail
+    )
+    return run_each("simulate", inputs, outputs, analysis, spread, divisible=True)
+
+
+@command
 def rates(
     inputs: Inputs,
     outputs: Outputs,

@@ -23,6 +23,7 @@ from msproj.errors import suggestion
 from msproj.scenario.assumptions import Change, Constraint, Improvement, Targets, Total, shorthand_for
 from msproj.scenario.estimation import Estimate
 from msproj.scenario.quantity import AXES, SOURCES, Labels, Number, Part, Positive, Quantity, Section
+from msproj.scenario.simulation import Simulation
 from msproj.scenario.uncertainty import Uncertainty
 
 AxRule = Literal["half", "un", "andreev-kingkade"]
@@ -250,6 +251,7 @@ class Spec(Section):
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
 
+    simulation: Simulation | None = Field(default=None, description="What only individual biographies can honour.")
     estimate: Estimate | None = Field(default=None, description="Records to estimate rates from.")
 
     uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="What varies under --draws.")
