@@ -15,6 +15,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed-dev
+	$(BIN)/python -m compileall -q msproj
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 clean:
@@ -24,6 +25,7 @@ clean:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "msproj needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv --clear .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python -m compileall -q msproj
 	touch $@
 
 .venv/installed-dev: .venv/installed

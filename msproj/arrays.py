@@ -22,6 +22,8 @@ def diagonal(vectors: Array) -> Array:
 def quotient(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
     """top / bottom, and `otherwise` where the bottom is zero."""
     defined = np.asarray(bottom) != 0
+    if defined.all() and np.ndim(otherwise) <= max(np.ndim(top), defined.ndim):
+        return np.asarray(top / bottom)
     return np.where(defined, top / np.where(defined, bottom, 1), otherwise)
 
 
@@ -36,6 +38,8 @@ def at_ages(values: Array, ages: Any) -> Array:
 
 def joined(parts: list[Array], axis: int) -> Array:
     """Concatenate along one axis, counted from the end, broadcasting the others."""
+    if len({(part.shape[:axis], part.shape[axis:][1:]) for part in parts}) == 1:
+        return np.concatenate(parts, axis=axis)
     moved = [np.moveaxis(part, axis, -1) for part in parts]
     rest = np.broadcast_shapes(*(part.shape[:-1] for part in moved))
     whole = np.concatenate([np.broadcast_to(part, (*rest, part.shape[-1])) for part in moved], axis=-1)
@@ -46,7 +50,10 @@ def sum_by(values: Array, groups: Array, size: int) -> Array:
     """Add up the last axis within groups numbered 0 to size - 1."""
     count = values.shape[-1]
     if count * size <= 4096:
-        return values @ (groups[:, None] == np.arange(size)).astype(float)
+        members = (groups[:, None] == np.arange(size)).astype(float)
+        if values.ndim > 2 and 0 < values.strides[0] < values.strides[-1]:  # see draws_innermost
+            return np.moveaxis(members.T @ np.moveaxis(values, 0, -1), -1, 0)
+        return values @ members
     rows = [np.bincount(groups, row, size) for row in values.reshape(-1, count)] if count else None
     shape = (*values.shape[:-1], size)
     return np.zeros(shape) if rows is None else np.array(rows).reshape(shape)
@@ -54,3 +61,22 @@ def sum_by(values: Array, groups: Array, size: int) -> Array:
 
 def anywhere(mask: Array, axis: int | tuple[int, ...], keepdims: bool = False) -> Array:
     return np.asarray(mask.any(axis=axis, keepdims=keepdims))
+
+
+def draws_innermost(values: Array) -> Array:
+    """The same array, with its first axis varying fastest in memory.
+
+    numpy keeps that layout through arithmetic, and its inner loops then run over many draws, not over a few states.
+    """
+    return np.moveaxis(np.ascontiguousarray(np.moveaxis(values, 0, -1)), -1, 0)
+
+
+def distinct(*arrays: Any) -> Array:
+    """The sorted values that occur. np.unique would import numpy.ma, which takes a tenth of a small run's own time."""
+    values = np.sort(np.concatenate([np.ravel(array) for array in arrays]))
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+
+
+def translated(lookup: Array, codes: Array) -> Array:
+    """lookup[codes], without a pass over millions of codes where it would change none."""
+    return codes if np.array_equal(lookup, np.arange(len(lookup))) else lookup.take(codes)

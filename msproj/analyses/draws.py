@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from msproj.analyses.common import Tables, margin_axes
 from msproj.analyses.course import base_population, course, shared_out
 from msproj.analyses.life import Cohort, Request
 from msproj.analyses.loaded import DrawPlan, Scenario, chosen_seed, finish
-from msproj.arrays import Array
+from msproj.arrays import Array, draws_innermost
 from msproj.axes import ALL
 from msproj.errors import InputError, MsprojError, Notes, suggestion
 from msproj.model.accounts import at_instant
@@ -50,7 +50,7 @@ class Projected:
 
     def __call__(self, model: Model, count: int, notes: Notes, check: bool) -> Iterator[Array]:
         people = base_population(model, notes)
-        people = np.broadcast_to(people, (count, *people.shape))
+        people = draws_innermost(np.broadcast_to(people, (count, *people.shape)))
         stages, of_step = course(model, notes, people), indicators.StepIndicators(model, self.view, notes)
         shown, found = self._stocks(model, people, model.years[0], notes)
         for year, stage in zip(model.years[1:], stages):
@@ -110,19 +110,13 @@ def _run_batch(shared: tuple[Model, Projected | Lived], batch: Batch) -> tuple[A
     model, numbers = shared
     notes = Notes()
     try:
-        parts = [
-            values.reshape(batch.count, -1).T
-            for values in numbers(drawn(model, model.uncertainty, batch), batch.count, notes, batch.first == 0)
-        ]
+        parts = numbers(drawn(model, model.uncertainty, batch), batch.count, notes, check=batch.first == 0)
+        return np.concatenate([np.moveaxis(values, 0, -1).reshape(-1, batch.count) for values in parts]), notes
     except MsprojError as error:
         error.context = (
             f"in one of the draws {batch.first + 1} to {batch.first + batch.count}; the plain run has no such fault"
         )
         raise
-    values, done = np.empty((sum(map(len, parts)), batch.count)), 0
-    for part in parts:
-        values[done : done + len(part)], done = part, done + len(part)
-    return values, notes
 
 
 def finish_with_draws(
@@ -138,7 +132,8 @@ def finish_with_draws(
 ) -> Result:
     """The plain run's tables, with the quantiles added. Without a horizon, errors build up from `start`."""
     model, seed = scenario._model, chosen_seed(draws.seed, notes)
-    uncertainty: Uncertainty = model.uncertainty
+    uncertainty = model.uncertainty or Uncertainty(quantiles=tuple(scenario._written.spec.uncertainty.quantiles))
+    model = replace(model, uncertainty=uncertainty)
     _require_some(model, uncertainty, notes)
     store, size = DrawStore(numbers.rows(model)), batch_size(model.axes)
     if len(store.rows) * draws.count > limits.DRAWN_VALUES:

@@ -1,9 +1,11 @@
 """The command line. It imports no numerical library until a command runs."""
 
+import gc
 import os
 import signal
 import sys
 
+_RARE_COLLECTIONS = 200_000  # importing the libraries makes many objects, and little garbage
 _MOST_ARENAS = -8  # glibc's M_ARENA_MAX
 
 
@@ -13,6 +15,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # a label must not stop a run under a narrow encoding
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))  # so that staged files are removed
     _fit_address_space()
+    gc.set_threshold(_RARE_COLLECTIONS)
     from msproj.cli.commands import app
 
     try:
@@ -20,6 +23,8 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    finally:
+        gc.freeze()  # or else Python would search all the libraries' objects for garbage on its way out
 
 
 def _fit_address_space() -> None:

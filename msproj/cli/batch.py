@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, fields
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
@@ -60,6 +61,11 @@ class Spread:
     )
 
 
+@cache
+def _hints(options: Any) -> dict[str, Any]:
+    return get_type_hints(options, include_extras=True)
+
+
 def with_shared_options(command: Callable[..., int | None]) -> Callable[..., None]:
     """Spreads each dataclass argument of a command into its fields, so that an option means the same everywhere."""
     hints = get_type_hints(command, include_extras=True)
@@ -72,7 +78,7 @@ def with_shared_options(command: Callable[..., int | None]) -> Callable[..., Non
         if p.name not in groups
     ]
     shared = [
-        parameter.replace(annotation=get_type_hints(kind, include_extras=True)[parameter.name])
+        parameter.replace(annotation=_hints(kind)[parameter.name])
         for kind in groups.values()
         for parameter in inspect.signature(kind).parameters.values()
     ]

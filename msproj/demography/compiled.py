@@ -8,8 +8,6 @@ import numpy as np
 from msproj.arrays import Array
 from msproj.demography.flows import Pairs
 
-_LANES = 32
-
 
 def summed(
     people: Array,
@@ -24,19 +22,20 @@ def summed(
 ) -> tuple[Array, Array]:
     """With `chained`, each age group starts with the survivors of the one before."""
     lead = np.broadcast_shapes(people.shape[:-3], leaving.shape[:-3], moves.shape[:-3])
-    shape = (math.prod(lead), leaving.shape[-3], len(widths), leaving.shape[-1])
+    shape = (leaving.shape[-3], len(widths), leaving.shape[-1])
 
-    def stacked(values: Array) -> Array:
-        """(draw, sex, age, last). An axis that is the same for all stays of length one."""
+    def by_draw(values: Array) -> Array:
+        """(sex, age, last, draw), which is how draws already lie in memory. What is the same for all stays single."""
         values = values if values.ndim == 3 else np.broadcast_to(values, (*lead, *values.shape[-3:]))
-        return np.require(values.reshape(math.prod(values.shape[:-3]), *values.shape[-3:]), float, ["C", "W"])
+        stack = values.reshape(math.prod(values.shape[:-3]), *values.shape[-3:])
+        return np.require(stack.transpose(1, 2, 3, 0), float, ["C", "W"])
 
-    end, exposure = np.empty(shape), np.empty(shape)
+    end, exposure = np.empty((*shape, math.prod(lead))), np.empty((*shape, math.prod(lead)))
     widths, centres, coefficients, terms = map(np.ascontiguousarray, (widths, centres, coefficients, terms))
     _sum(
-        stacked(people),
-        stacked(leaving),
-        stacked(moves),
+        by_draw(people),
+        by_draw(leaving),
+        by_draw(moves),
         pairs.origin,
         pairs.destination,
         widths,
@@ -47,19 +46,21 @@ def summed(
         end,
         exposure,
     )
-    return end.reshape(*lead, *shape[1:]), exposure.reshape(*lead, *shape[1:])
+    return end.transpose(3, 0, 1, 2).reshape(*lead, *shape), exposure.transpose(3, 0, 1, 2).reshape(*lead, *shape)
 
 
-@numba.njit(cache=True, inline="always")
-def _load(target: Array, source: Array, first: int, count: int, sex: int, age: int, scale: float) -> None:
-    sex, age = min(sex, source.shape[1] - 1), min(age, source.shape[2] - 1)
-    for lane in range(count):
-        row = source[min(first + lane, len(source) - 1), sex, age]
-        for column in range(len(target)):
-            target[column, lane] = scale * row[column]
+@numba.njit(cache=True)
+def _load(target: Array, source: Array, sex: int, age: int, scale: float) -> None:
+    sex, age = min(sex, source.shape[0] - 1), min(age, source.shape[1] - 1)
+    for row in range(len(target)):
+        if source.shape[3] == 1:
+            target[row] = scale * source[sex, age, row, 0]
+        else:
+            for draw in range(target.shape[1]):
+                target[row, draw] = scale * source[sex, age, row, draw]
 
 
-@numba.njit(cache=True, inline="always")
+@numba.njit(cache=True, fastmath={"contract"})
 def _apply(
     result: Array,
     vector: Array,
@@ -72,15 +73,15 @@ def _apply(
 ) -> None:
     """result = (X - centre) vector + weight x people"""
     for state in range(len(result)):
-        for lane in range(result.shape[1]):
-            result[state, lane] = diagonal[state, lane] * vector[state, lane] + weight * people[state, lane]
+        for draw in range(result.shape[1]):
+            result[state, draw] = diagonal[state, draw] * vector[state, draw] + weight * people[state, draw]
     for pair in range(len(origin)):
-        to, start = destination[pair], origin[pair]
-        for lane in range(result.shape[1]):
-            result[to, lane] -= moves[pair, lane] * vector[start, lane]
+        into, rates, out_of = result[destination[pair]], moves[pair], vector[origin[pair]]
+        for draw in range(len(into)):
+            into[draw] -= rates[draw] * out_of[draw]
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@numba.njit(cache=True, nogil=True)
 def _sum(
     people: Array,
     leaving: Array,
@@ -95,31 +96,31 @@ def _sum(
     end: Array,
     exposure: Array,
 ) -> None:
-    draws, sexes, ages, size = end.shape
-    present, diagonal = np.zeros((size, _LANES)), np.zeros((size, _LANES))
-    total, other, rates = np.zeros((size, _LANES)), np.zeros((size, _LANES)), np.zeros((len(origin), _LANES))
-    for first in range(0, draws, _LANES):
-        count = min(_LANES, draws - first)
-        for sex in range(sexes):
-            for age in range(ages):
-                width, centre = widths[age], centres[age]
-                if age == 0 or not chained:
-                    _load(present, people, first, count, sex, age, 1.0)
-                _load(diagonal, leaving, first, count, sex, age, width)
-                _load(rates, moves, first, count, sex, age, width)
-                for pair in range(len(origin)):
-                    for lane in range(_LANES):
-                        diagonal[origin[pair], lane] += rates[pair, lane]
-                for state in range(size):
-                    for lane in range(_LANES):
-                        diagonal[state, lane] -= centre
-                        total[state, lane] = 0
-                for term in range(terms[age] - 1, -1, -1):
-                    _apply(other, total, diagonal, rates, origin, destination, coefficients[age, term], present)
-                    total, other = other, total
-                _apply(other, total, diagonal, rates, origin, destination, centre, total)
-                for lane in range(count):
-                    for state in range(size):
-                        present[state, lane] -= other[state, lane]
-                        end[first + lane, sex, age, state] = present[state, lane]
-                        exposure[first + lane, sex, age, state] = width * total[state, lane]
+    sexes, ages, size, draws = end.shape
+    present, diagonal = np.zeros((size, draws)), np.zeros((size, draws))
+    total, other, rates = np.zeros((size, draws)), np.zeros((size, draws)), np.zeros((len(origin), draws))
+    for sex in range(sexes):
+        for age in range(ages):
+            width, centre = widths[age], centres[age]
+            if age == 0 or not chained:
+                _load(present, people, sex, age, 1.0)
+            _load(diagonal, leaving, sex, age, width)
+            _load(rates, moves, sex, age, width)
+            for pair in range(len(origin)):
+                own = diagonal[origin[pair]]
+                for draw in range(draws):
+                    own[draw] += rates[pair, draw]
+            highest = coefficients[age, terms[age] - 1] if terms[age] else 0.0
+            for state in range(size):
+                for draw in range(draws):
+                    diagonal[state, draw] -= centre
+                    total[state, draw] = highest * present[state, draw]
+            for term in range(terms[age] - 2, -1, -1):
+                _apply(other, total, diagonal, rates, origin, destination, coefficients[age, term], present)
+                total, other = other, total
+            _apply(other, total, diagonal, rates, origin, destination, centre, total)
+            for state in range(size):
+                for draw in range(draws):
+                    present[state, draw] -= other[state, draw]
+                    end[sex, age, state, draw] = present[state, draw]
+                    exposure[sex, age, state, draw] = width * total[state, draw]

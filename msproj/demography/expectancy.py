@@ -12,7 +12,7 @@ from msproj.demography.intervals import Exits, matrices, require_way_out
 from msproj.demography.inverse import settled
 from msproj.demography.lifetable import from_settled
 from msproj.demography.series import Series
-from msproj.demography.step import ENTRANTS, LAST, Step
+from msproj.demography.step import LAST, Step
 from msproj.demography.stepper import AnyStep
 from msproj.errors import Notes
 
@@ -24,12 +24,12 @@ def expected_years(step: AnyStep, start: Array) -> Array:
     forces = step.forces
     if not (isinstance(step, Step) and isinstance(step.before, Series)):
         formed = step.before if isinstance(step, Step) and not forces.emigration.any() else None
-        return from_settled(closed(forces), step.notes, formed).expected_years(start)
+        return from_settled(closed(forces), step.notes, formed, with_moves=False).expected_years(start)
     step = Step(closed(forces), step.notes) if forces.emigration.any() else step
     people = start[..., None, :]
     if forces.any_by_cohort or forces.from_probabilities or forces.moves_at_age or not isinstance(step.before, Series):
         return _by_steps(step, people)
-    survivors, exposure = step.before.at_ages(ENTRANTS).through(people)
+    survivors, exposure = step.before.through(people)
     return exposure.sum(axis=-2) + _until_death(step.old.at_ages(LAST), survivors, step.notes)[..., 0, :]
 
 
@@ -83,22 +83,18 @@ def local_life_expectancy(forces: Forces, notes: Notes) -> Array:
     endless, measure = forces.mortality[..., -1, :] == 0, forces.measure("mortality")
     mortality = np.where(endless[..., None, :], 0.5, forces.mortality) if endless.any() else forces.mortality
     if forces.method.form == "exponential" and not (measure.probability or measure.by_cohort):
-        widths = np.diff(forces.mortality_ages)
-        rates = np.ascontiguousarray(np.swapaxes(mortality, -1, -2))
-        dying = -np.expm1(-widths * rates[..., :-1])
-        survival, years = (
-            1 - dying,
-            np.concatenate([quotient(dying, rates[..., :-1], widths), 1 / rates[..., -1:]], axis=-1),
-        )
+        widths, rates = np.diff(forces.mortality_ages)[:, None], mortality[..., :-1, :]
+        dying = -np.expm1(-widths * rates)
+        survival, years, oldest = 1 - dying, quotient(dying, rates, widths), 1 / mortality[..., -1, :]
     else:
-        survival, years = _each_state_alone(forces, mortality, notes)
-    return np.where(
-        endless, np.nan, years[..., 0] + np.einsum("...a,...a", np.cumprod(survival, axis=-1), years[..., 1:])
-    )
+        survival, years, oldest = _each_state_alone(forces, mortality, notes)
+    for age in reversed(range(survival.shape[-2])):
+        oldest = years[..., age, :] + survival[..., age, :] * oldest
+    return np.where(endless, np.nan, oldest)
 
 
-def _each_state_alone(forces: Forces, mortality: Array, notes: Notes) -> tuple[Array, Array]:
-    """Survival through the closed groups, and years lived in each group, (..., sex, state, age)."""
+def _each_state_alone(forces: Forces, mortality: Array, notes: Notes) -> tuple[Array, Array, Array]:
+    """Survival and years lived in each closed group, and years lived in the open one."""
 
     def apart(values: Array) -> Array:
         """Each state becomes a one-state model of its own, along a new first axis."""
@@ -114,4 +110,5 @@ def _each_state_alone(forces: Forces, mortality: Array, notes: Notes) -> tuple[A
         ax=None if forces.ax is None else apart(forces.ax),
     )
     table = from_settled(settled(alone, notes), notes)
-    return np.moveaxis(table.survival[..., :-1, 0, 0], 0, -2), np.moveaxis(table.years[..., 0, 0], 0, -2)
+    survival, years = (np.moveaxis(values[..., 0, 0], 0, -1) for values in (table.survival, table.years))
+    return survival[..., :-1, :], years[..., :-1, :], years[..., -1, :]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from msproj.arrays import Array, at_ages, joined, sum_by
+from msproj.arrays import Array, at_ages, distinct, joined, sum_by
 
 UNIT = np.ones((1, 1, 1))
 _MANY_PAIRS = 200
@@ -41,28 +41,19 @@ class Pairs:
         return sum_by(values, self.destination, self.size)
 
     @cached_property
-    def _operators(self) -> list[tuple[Array, list[Any]]]:
+    def _recent(self) -> list[ShareMatrix]:
         return []
 
-    def operators(self, share: Array) -> list[Any]:
-        """For shares (sex, 1, pair): a matrix (from, to) for each sex. The last few are kept."""
-        for known, matrices in self._operators:
-            if known is share:
-                return matrices
-        if len(self) > _DENSE_FROM * self.size**2:
-            dense = np.zeros((len(share), self.size**2))
-            dense[:, self.keys] = share[:, 0]
-            matrices = list(dense.reshape(-1, self.size, self.size))
-        else:
-            from scipy.sparse import csr_array
+    def matrix_of(self, share: Array) -> ShareMatrix:
+        """The last few are kept, since every age group of a step asks for the same one."""
+        found = next((matrix for matrix in self._recent if matrix.share is share), None)
+        if found is None:
+            found = ShareMatrix(self, share)
+            self._recent[:] = [found, *self._recent[:3]]
+        return found
 
-            starts = np.searchsorted(self.origin, np.arange(self.size + 1)).astype(np.int32)
-            matrices = [
-                csr_array((row, self.destination.astype(np.int32), starts), (self.size, self.size))
-                for row in share[:, 0]
-            ]
-        self._operators[:] = [(share, matrices), *self._operators[:3]]
-        return matrices
+    def __getstate__(self) -> dict[str, Any]:
+        return {"keys": self.keys, "size": self.size}
 
     def slots(self, subset: Pairs) -> Any:
         return slice(None) if len(subset) == len(self) else np.searchsorted(self.keys, subset.keys)
@@ -71,7 +62,42 @@ class Pairs:
     def union(several: Sequence[Pairs], size: int) -> Pairs:
         if len(several) == 1:
             return several[0]
-        return Pairs(np.unique(np.concatenate([np.zeros(0, dtype=int), *(pairs.keys for pairs in several)])), size)
+        return Pairs(distinct(np.zeros(0, dtype=int), *(pairs.keys for pairs in several)), size)
+
+
+class ShareMatrix:
+    """Shares (sex, 1, pair) that are the same at every age: one matrix for each sex serves all ages in one product."""
+
+    def __init__(self, pairs: Pairs, share: Array) -> None:
+        self.share, self.sums, size = share, pairs.by_origin(share), pairs.size
+        self.each_sex: list[Any]
+        if len(pairs) > _DENSE_FROM * size**2:
+            dense = np.zeros((len(share), size**2))
+            dense[:, pairs.keys] = share[:, 0]
+            self.each_sex = [matrix.T for matrix in dense.reshape(-1, size, size)]
+        else:
+            from scipy.sparse import csc_array
+
+            starts = np.searchsorted(pairs.origin, np.arange(size + 1)).astype(np.int32)
+            self.each_sex = [
+                csc_array((row, pairs.destination.astype(np.int32), starts), (size, size)).tocsr()
+                for row in share[:, 0]
+            ]
+
+    def applied(self, people: Array) -> Array:
+        if len(self.each_sex) == 1:
+            return self._product(self.each_sex[0], people)
+        people = np.broadcast_to(people, (*people.shape[:-3], len(self.each_sex), *people.shape[-2:]))
+        return np.stack([self._product(matrix, people[..., sex, :, :]) for sex, matrix in enumerate(self.each_sex)], -3)
+
+    @staticmethod
+    def _product(matrix: Any, people: Array) -> Array:
+        rows = people.reshape(-1, people.shape[-1])
+        if len(rows) <= 2:  # a matrix product would spend longer packing the matrix than using it
+            return np.array([matrix @ row for row in rows]).reshape(people.shape)
+        if isinstance(matrix, np.ndarray):
+            return (rows @ matrix.T).reshape(people.shape)
+        return np.ascontiguousarray((matrix @ np.ascontiguousarray(rows.T)).T).reshape(people.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,20 +115,19 @@ class Term:
     def values(self) -> Array:
         return self.share * self.at_origins(self.exit)
 
-    def inflow(self, people: Array) -> Array:
-        leaving = self.exit * people
-        if self.share.ndim > 3 or self.share.shape[-2] > 1 or len(self.pairs) < _MANY_PAIRS:
-            return self.pairs.by_destination(self.share * self.at_origins(leaving))
-        # Shares that are the same at every age make one matrix, which serves all the ages in one product.
-        each_sex = self.pairs.operators(self.share)
-        if len(each_sex) == 1:
-            return (leaving.reshape(-1, self.pairs.size) @ each_sex[0]).reshape(leaving.shape)
-        leaving = np.broadcast_to(leaving, (*leaving.shape[:-3], len(each_sex), *leaving.shape[-2:]))
-        rows = np.moveaxis(leaving, -3, 0)
-        return np.stack(
-            [(own.reshape(-1, self.pairs.size) @ matrix).reshape(own.shape) for own, matrix in zip(rows, each_sex)],
-            axis=-3,
+    @property
+    def _is_one_matrix(self) -> bool:
+        return self.share.ndim == 3 and self.share.shape[-2] == 1 and len(self.pairs) >= _MANY_PAIRS
+
+    def outflow(self) -> Array:
+        return self.exit * (
+            self.pairs.matrix_of(self.share).sums if self._is_one_matrix else self.pairs.by_origin(self.share)
         )
+
+    def inflow(self, people: Array) -> Array:
+        if self._is_one_matrix:
+            return self.pairs.matrix_of(self.share).applied(self.exit * people)
+        return self.pairs.by_destination(self.share * self.at_origins(self.exit * people))
 
     def totals(self, exposure: Array) -> Array:
         leaving = self.exit * exposure
@@ -162,7 +187,7 @@ class Flows:
     @cached_property
     def outflow(self) -> Array:
         """(..., sex, age, state): all moves out of each state together."""
-        return sum((term.exit * term.pairs.by_origin(term.share) for term in self.terms), np.zeros((1, 1, self.size)))
+        return sum((term.outflow() for term in self.terms), np.zeros((1, 1, self.size)))
 
     def inflow(self, people: Array) -> Array:
         """Arrivals in each state, from the people or person-years in each."""

@@ -124,7 +124,7 @@ def ages_to_cohorts(values: Array) -> Array:
 
 def merge_open(cohorts: Array) -> Array:
     """From cohorts to the age groups in which they end the step: the last two end in the open group."""
-    ages = cohorts[..., :-1, :].copy()
+    ages = cohorts[..., :-1, :].copy(order="K")
     ages[..., -1, :] += cohorts[..., -1, :]
     return ages
 

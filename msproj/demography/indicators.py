@@ -8,7 +8,7 @@ from msproj.axes import Axes
 
 def median_age(people: Array, axes: Axes) -> Array:
     """Interpolated within its group. NaN where it falls in the open group, or there is nobody."""
-    below = np.cumsum(people, axis=-2)
+    below = _cumulative(people)
     half = below[..., -1:, :] / 2
     group = (below < half).sum(axis=-2, keepdims=True)
     within = np.take_along_axis(people, group, axis=-2)
@@ -38,6 +38,11 @@ def mean_age_at_childbearing(rates: Array, axes: Axes) -> Array:
     return quotient((axes.widths * (axes.bounds + axes.widths / 2)) @ rates, total_fertility(rates, axes))
 
 
-def weights_within(women: Array, totals: Array, sizes: Array) -> Array:
-    """Each state's share of the women of its group; equal shares at ages where the group has none."""
-    return quotient(women, totals, 1 / sizes)
+def _cumulative(people: Array) -> Array:
+    """Over ages. With many draws or states, adding whole age groups is several times quicker than cumsum."""
+    if people.size < 300 * people.shape[-2]:
+        return np.cumsum(people, axis=-2)
+    total = people.copy(order="K")
+    for age in range(1, total.shape[-2]):
+        total[..., age, :] += total[..., age - 1, :]
+    return total

@@ -84,7 +84,7 @@ class Exits:
 
     def at_ages(self, ages: Any) -> Exits:
         chosen = np.arange(len(self.groups))[ages]
-        pieces = np.flatnonzero(np.isin(self.owners, chosen)) if self.in_pieces else ages
+        pieces = np.flatnonzero((self.owners[:, None] == chosen).any(axis=1)) if self.in_pieces else ages
         return replace(
             self,
             groups=self.groups[chosen],

@@ -92,7 +92,7 @@ def life_table(forces: Forces, notes: Notes) -> LifeTable:
     return from_settled(closed(settled(forces, notes)), notes)
 
 
-def from_settled(forces: Forces, notes: Notes, formed: Intervals | None = None) -> LifeTable:
+def from_settled(forces: Forces, notes: Notes, formed: Intervals | None = None, with_moves: bool = True) -> LifeTable:
     """`formed` may have the matrices already, as a projection step built them for these forces."""
     old = Exits.of(forces, LEAVERS)
     oldest = old.at_ages(LAST)
@@ -103,8 +103,12 @@ def from_settled(forces: Forces, notes: Notes, formed: Intervals | None = None) 
         if reusable and isinstance(formed, Matrices)
         else matrices(old, notes, exact_open=not forces.any_by_cohort)
     )
-    build = _by_cohort if forces.any_by_cohort else _by_age
-    table = build(forces, old, before, notes)
+    if forces.any_by_cohort:
+        table = _by_cohort(forces, old, before, notes)
+    else:
+        table = _by_age(
+            forces, old if with_moves else replace(old, transitions=Flows(old.transitions.size)), before, notes
+        )
     return _with_moves_at_age(table, forces.moves_at_age) if forces.moves_at_age else table
 
 

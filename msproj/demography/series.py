@@ -77,7 +77,7 @@ def _taylor(kind: str, centre: float) -> Array:
 
 
 def _over_draws(values: Array, extreme: Any) -> Array:
-    return extreme(values.reshape(-1, *values.shape[-3:]), axis=0) if values.ndim > 3 else values
+    return extreme(values, axis=tuple(range(values.ndim - 3))) if values.ndim > 3 else values
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,12 +204,12 @@ class Series:
         return self._passage("leave", people)
 
     def through(self, people: Array) -> tuple[Array, Array]:
-        """One cohort (..., sex, 1, state) through each age group in turn: its survivors, and its whole exposure."""
-        if self.compiled and self.terms[0].all():
+        """One cohort (..., sex, 1, state) through each closed age group: its last survivors, and its exposure."""
+        if self.compiled and self.terms[0, :-1].all():
             end, exposure = self._summed(0, people, chained=True)
-            return end[..., -1:, :], exposure
+            return end[..., -2:-1, :], exposure[..., :-1, :]
         exposures = []
-        for age in range(len(self.widths)):
+        for age in range(len(self.widths) - 1):
             passage = self.at_ages(slice(age, age + 1)).stay(people)
             people = passage.end
             exposures.append(passage.exposure)

@@ -50,7 +50,7 @@ def shifted(ages: Array) -> Array:
 def with_ages(whole: Array, ages: slice, part: Array, add: bool = False) -> Array:
     """A copy with some age groups replaced, or added to."""
     shape = np.broadcast_shapes(whole.shape[:-2], part.shape[:-2]) + whole.shape[-2:]
-    changed = np.broadcast_to(whole, shape).copy()
+    changed = whole.copy(order="K") if whole.shape == shape else np.broadcast_to(whole, shape).copy()
     changed[..., ages, :] = part + changed[..., ages, :] if add else part
     return changed
 
@@ -151,7 +151,8 @@ class Step:
             present = self._pooled(present)
         first = self.before.leave(present)
         remain = self.before.at_ages(LAST).stay(present[..., LAST, :])
-        first = first.map(lambda whole, part: with_ages(whole, LAST, part), remain)
+        for whole, part in zip(first.arrays, remain.arrays):
+            whole[..., LAST, :] = part
         if self.signed or first.end.min() >= 0:
             return first
         negative = (first.end < -_ROUND_OFF * present.sum(axis=-1, keepdims=True)).any(axis=-1, keepdims=True)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from msproj.arrays import Array
+from msproj.arrays import Array, draws_innermost
 from msproj.axes import Axes
 from msproj.demography.events import EventSet
 from msproj.demography.forces import scale_mortality, scale_risk
@@ -69,7 +69,7 @@ class Process:
             fresh = np.sqrt(1 - np.append(0, self.correlations[1] ** np.diff(self.ages)) ** 2)
             root = np.where(gaps >= 0, self.correlations[1] ** np.abs(gaps), 0) * fresh
             values = np.swapaxes(np.tensordot(values, root, (2, 1)), 2, 3)
-        return np.ascontiguousarray(values)
+        return draws_innermost(values)
 
 
 class _Path:
@@ -174,7 +174,7 @@ class _Drawn:
                 "this error multiplies by more than a hundred million. sd is on the log scale: 0.1 is about 10%.",
                 self.source.place,
             )
-        return np.exp(error)
+        return draws_innermost(np.exp(error))
 
     def __call__(self, inputs: Yearly, when: When) -> Yearly:
         source, name = self.source, self.source.name
@@ -232,7 +232,10 @@ class _Stacked(Field):
     def at(self, when: When) -> Array:
         year = when.year if self.spans else None
         if self._last is None or self._last[0] != year:
-            self._last = year, np.stack([self.inner.at(replace(when, noise=sampler)) for sampler in self.samplers])
+            self._last = (
+                year,
+                draws_innermost(np.stack([self.inner.at(replace(when, noise=sampler)) for sampler in self.samplers])),
+            )
         return self._last[1]
 
 

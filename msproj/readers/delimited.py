@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from msproj import limits
@@ -86,6 +87,9 @@ def _likeliest_separator(head: list[str]) -> str:
         )
         return named, count + any(len(row) == width and not any(map(layout.is_number, row)) for row in rows)
 
+    marks = [mark for mark in _CANDIDATES if any(mark.replace(SPACE, " ") in line for line in head[:100])]
+    if len(marks) == 1 and marks[0] in ",;|":
+        return marks[0]
     scores = {separator: score(separator) for separator in _CANDIDATES}
     # Spaces also stand inside labels and titles, so they part cells only where no other mark does nearly as well.
     best = max(_CANDIDATES[:-1], key=scores.__getitem__)
@@ -168,13 +172,10 @@ def _read_regular(
     """
     headers = layout.clean_headers(rows[header], name)
     sample = [row for row in rows[header + 1 :] if len(row) == len(headers)]
-    if not sample or any(
-        cell.lstrip(" ").startswith('"') and cell[0] == " "
-        for cell in data[:_HEAD_BYTES].decode(errors="ignore").split(separator)
-    ):
+    if not sample or re.search(re.escape(separator.encode()) + b' +"', data[:_HEAD_BYTES]):
         return None
     first = lines[header + 1]
-    count = data.count(b"\n") + (not data.endswith(b"\n")) - (first - 1)
+    count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)) + (not data.endswith(b"\n")) - (first - 1)
     if count * len(headers) > limits.TABLE_CELLS:
         raise too_many_cells(name)
 
@@ -190,8 +191,15 @@ def _read_regular(
             and all(map(_PLAIN_NUMBER.fullmatch, cells))
         )
 
-    for typed in (True, False):
-        schema = {str(i): pl.Float64 if typed and holds_numbers(i) else pl.Categorical for i in range(len(headers))}
+    def is_whole(column: int) -> bool:
+        return dimension_named(headers[column]) in ("year", "age") and all(row[column].isdecimal() for row in sample)
+
+    # Typed columns are parsed fastest, but a later row may have 100+ or a flag in one.
+    texts: dict[int, Any] = dict.fromkeys(range(len(headers)), pl.Categorical)
+    numbers: dict[int, Any] = {column: pl.Float64 for column in texts if holds_numbers(column)}
+    wholes: dict[int, Any] = {column: pl.Int32 for column in texts if is_whole(column)}
+    for kinds in dict.fromkeys(tuple((texts | typed).values()) for typed in (numbers | wholes, numbers, {})):
+        schema = {str(column): kind for column, kind in enumerate(kinds)}
         try:
             frame = pl.read_csv(data, has_header=False, skip_lines=first - 1, separator=separator, schema=schema)
         except pl.exceptions.PolarsError:

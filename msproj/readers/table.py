@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from msproj import limits
-from msproj.arrays import Array
+from msproj.arrays import Array, translated
 from msproj.errors import InputError, Place, suggestion
 from msproj.readers.labels import folded
 
@@ -53,10 +53,13 @@ class Table:
     def coded(self, column: int) -> tuple[Array, list[str]]:
         """A column as its distinct labels, and each row's position among them."""
         cells = self.columns[column]
-        if cells.dtype == pl.Float64:
+        if cells.dtype.is_numeric() and (whole := _whole_numbers(cells.to_numpy())):
+            return whole
+        if cells.dtype.is_numeric():
             numbers, codes = np.unique(cells.to_numpy(), return_inverse=True)
             return codes, ["" if np.isnan(number) else as_text(float(number)) for number in numbers]
-        cells = cells.cast(pl.Categorical).fill_null("")
+        cells = cells.cast(pl.Categorical)
+        cells = cells.fill_null("") if cells.has_nulls() else cells
         distinct = cells.unique()
         labels = distinct.cast(pl.String).to_list()
         order = sorted(range(len(labels)), key=labels.__getitem__)
@@ -64,6 +67,22 @@ class Table:
         positions = np.zeros(int(physical.max(initial=0)) + 1, dtype=np.int32)
         positions[physical] = np.arange(len(order))
         return positions.take(cells.to_physical().to_numpy()), [as_text(labels[i]) for i in order]
+
+
+def _whole_numbers(numbers: Array) -> tuple[Array, list[str]] | None:
+    """Ages and years lie in a short range, so they can be coded by counting, which is far quicker than sorting."""
+    if not len(numbers) or not -1e6 < numbers.min() <= numbers.max() < 1e6:
+        return None
+    whole = numbers.astype(np.int32, copy=False)
+    if whole is not numbers and (whole != numbers).any():
+        return None
+    least = int(whole.min())
+    codes = whole - least
+    present = np.zeros(int(codes.max()) + 1, dtype=bool)
+    present[codes] = True
+    return translated(np.cumsum(present, dtype=np.int32) - 1, codes), [
+        str(least + at) for at in np.flatnonzero(present)
+    ]
 
 
 def too_many_cells(name: str) -> InputError:

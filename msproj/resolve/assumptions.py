@@ -101,9 +101,7 @@ class _Assumptions:
             adjustments=tuple(self.adjustments),
             constraints=tuple(self.constraints),
             totals=self.totals,
-            groupings=self.groupings,
             places=places,
-            fits=tuple(self.builder.fits),
         )
 
     def _require_input(self, name: str, path: KeyPath) -> None:

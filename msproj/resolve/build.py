@@ -20,17 +20,29 @@ from msproj.model.fields import Constant, Field, When
 from msproj.model.inputs import FlowField, MigrantField
 from msproj.model.model import Model
 from msproj.readers.files import Files
-from msproj.resolve.assumptions import with_assumptions
-from msproj.resolve.models import fitted_model, model_part
 from msproj.resolve.moves import Moves, require_model_grid
-from msproj.resolve.old_ages import Extension
 from msproj.resolve.quantities import At, Builder, descendants, located
-from msproj.resolve.schedules import schedule_part
-from msproj.resolve.space import Role
-from msproj.resolve.uncertainty import with_uncertainty
+from msproj.resolve.selection import groupings
+from msproj.resolve.space import Role, Space
+from msproj.resolve.tabulation import Built, Scope
 from msproj.scenario.loading import Written
 
-CURVES: dict[str, Any] = {"schedule": schedule_part, "model": model_part}
+
+def _curve(builder: Builder, at: At, space: Space, scope: Scope) -> Built:
+    """Loaded on use, like the assumptions below: most scenarios need neither, and a small run is mostly imports."""
+    if at.part.schedule:
+        from msproj.resolve.schedules import schedule_part
+
+        return schedule_part(builder, at, space, scope)
+    from msproj.resolve.models import model_part
+
+    return model_part(builder, at, space, scope)
+
+
+def _fitted_interval(builder: Builder, at: At) -> float | None:
+    from msproj.resolve.models import fitted_model
+
+    return fitted_model(builder, at)[1].interval
 
 
 def make_axes(written: Written) -> Axes:
@@ -56,7 +68,7 @@ def make_axes(written: Written) -> Axes:
 
 
 def build_model(written: Written, files: Files) -> Model:
-    return _Assembly(Builder(written, make_axes(written), files, CURVES)).model()
+    return _Assembly(Builder(written, make_axes(written), files, {"schedule": _curve, "model": _curve})).model()
 
 
 class _Assembly:
@@ -103,7 +115,15 @@ class _Assembly:
             **self.inputs,
         )
         self._check_combinations(model)
-        return with_uncertainty(self.builder, with_assumptions(self.builder, model))
+        if spec.model_fields_set & {"targets", "mortality_improvement", "changes", "constraints", "totals"}:
+            from msproj.resolve.assumptions import with_assumptions
+
+            model = with_assumptions(self.builder, model)
+        if "uncertainty" in spec.model_fields_set or self.builder.files.models:
+            from msproj.resolve.uncertainty import with_uncertainty
+
+            model = with_uncertainty(self.builder, model)
+        return replace(model, groupings=groupings(self.written, self.axes.states), fits=tuple(self.builder.fits))
 
     def _parts(self, *path: str) -> list[At]:
         quantity: Any = self.spec
@@ -154,7 +174,7 @@ class _Assembly:
         )
         if parts:
             stated = {key: self.builder.option(parts, role, key) for key in ("age_at", "among", "interval", "timing")}
-            fitted = [fitted_model(self.builder, at)[1].interval for at in descendants(parts) if at.part.model]
+            fitted = [_fitted_interval(self.builder, at) for at in descendants(parts) if at.part.model]
             if len({*fitted, stated["interval"]} - {None}) > 1:
                 raise self.written.error(
                     "these probabilities cover different intervals. A fitted model has its own.", *role.name.split(".")
@@ -192,6 +212,8 @@ class _Assembly:
         if self.spec.old_ages:
             if measure.probability or measure.by_cohort or not self.axes.aged:
                 raise self.written.error("old_ages needs death rates by age at the event. Remove it.", "old_ages")
+            from msproj.resolve.old_ages import Extension
+
             extension = Extension(builder, self.spec.old_ages, parts, space)
             needed = space.along("age", extension.needed)
         built = builder.whole(parts, space, needed)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from msproj.arrays import Array
+from msproj.arrays import Array, translated
 from msproj.axes import ALL
 from msproj.errors import InputError, Notes, Place, Problems, listed
 from msproj.readers import labels
@@ -69,6 +69,8 @@ class Entries:
         return key, size
 
     def used(self, name: str) -> list[Any]:
+        if self.cells.rows is None and name not in self.special:  # every row is still here
+            return self.meanings[name]
         at = self.index[name]
         present = np.bincount(at[at >= 0] if name in self.special else at, minlength=len(self.meanings[name]))
         return [meaning for meaning, count in zip(self.meanings[name], present) if count]
@@ -88,7 +90,7 @@ def understood(cells: Cells, part: Part, space: Space, notes: Notes) -> Entries:
             positions, meanings[name] = _states(reader, space.known[name])
         lookup = np.full(len(coded.labels), SKIP, dtype=np.int32)
         lookup[reader.present] = positions
-        index[name] = lookup.take(coded.codes)
+        index[name] = translated(lookup, coded.codes)
         if min(positions) < 0:
             special.add(name)
         if {"age": not space.aged, "sex": space.sexes == (ALL,)}.get(name, space.known[name] == (ALL,)):

@@ -10,7 +10,7 @@ from functools import partial, reduce
 import numpy as np
 
 from msproj import limits
-from msproj.arrays import Array, first_cell
+from msproj.arrays import Array, distinct, first_cell
 from msproj.demography.flows import Pairs
 from msproj.errors import InputError, listed, suggestion
 from msproj.model.fields import Constant, Field, When
@@ -148,13 +148,13 @@ class Moves:
                 inner = [term for term in inner if self._names_destination(term, space)]
             keys = None
             if any(inner):
-                merge = partial(np.intersect1d, assume_unique=True) if part.product else np.union1d
+                merge = partial(np.intersect1d, assume_unique=True) if part.product else distinct
                 keys = reduce(merge, [self._pairs(term, space, starts, ends) for term in inner])
             elif part.source == "file":
                 index = self.builder.entries(at, space, False).index
                 origin = index.get("from", index.get(space.moving or ""))
                 if origin is not None and "to" in index:
-                    keys = _distinct(origin.astype(np.int64) * size + index["to"], size * size)
+                    keys = _occurring(origin.astype(np.int64) * size + index["to"], size * size)
                     keys = keys[starts[keys // size] & ends[keys % size]]
                 elif "to" in index:
                     ends = ends & (np.bincount(index["to"], minlength=size) > 0)
@@ -162,7 +162,7 @@ class Moves:
                 self._require_few(int(starts.sum()) * int(ends.sum()), at)
                 keys = (np.flatnonzero(starts)[:, None] * size + np.flatnonzero(ends)).ravel()
             found.append(keys)
-        return found[0] if len(found) == 1 else np.unique(np.concatenate(found))
+        return found[0] if len(found) == 1 else distinct(*found)
 
     def _require_few(self, pairs: int, at: At) -> None:
         if pairs > limits.PAIRS:
@@ -240,9 +240,9 @@ def _by_state(states: Array, size: int, when: When, values: Array, given: Array)
     return whole
 
 
-def _distinct(keys: Array, size: int) -> Array:
+def _occurring(keys: Array, size: int) -> Array:
     if size > 20 * len(keys):
-        return np.unique(keys)
+        return distinct(keys)
     present = np.zeros(size, dtype=bool)
     present[keys] = True
     return np.flatnonzero(present)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from msproj.arrays import Array, first_cell
+from msproj.arrays import Array, distinct, first_cell
 from msproj.axes import Axes
 from msproj.errors import InputError, Notes, Place, listed
 from msproj.model.fields import Constant, Field, Series, Span, Spliced, combine, sampled
@@ -185,7 +185,7 @@ class Builder:
             stated += self._steps(at)[0] if at.part.by_age else []
         bounds = np.array([*stated, *(lower for lower, _ in spans), *(upper for _, upper in spans if upper < open_age)])
         bounds = bounds[(bounds > self.axes.ages[0]) & np.isfinite(bounds)]
-        return replace(space, ages=np.union1d(space.ages, bounds), causes=tuple(causes.values()))
+        return replace(space, ages=distinct(space.ages, bounds), causes=tuple(causes.values()))
 
     # Building
 
@@ -342,7 +342,7 @@ class Builder:
                 f"by_age needs ages, which {space.role.name} does not have here. Use value.", self.place(at)
             )
         ages, steps = self._steps(at)
-        grid = np.union1d(space.ages, self.axes.bounds) if scope.count else space.ages
+        grid = distinct(space.ages, self.axes.bounds) if scope.count else space.ages
         if off := [age for age in ages if age > grid[0] and age not in grid]:
             raise InputError(
                 f"age {off[0]:g} is not where one of the model's groups begins. Use their bounds.",

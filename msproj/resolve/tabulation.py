@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msproj import limits
-from msproj.arrays import Array, anywhere, first_cell
+from msproj.arrays import Array, anywhere, distinct, first_cell, translated
 from msproj.axes import age_group
 from msproj.errors import InputError, Notes, Place
 from msproj.model.fields import Constant, Field, Series, When
@@ -95,7 +95,7 @@ class Tabulation:
                 [space.sexes.index(sex) if sex in space.sexes else -1 for sex in entries.meanings["sex"]],
                 dtype=np.int32,
             )
-            sexes = own[entries.index["sex"]]
+            sexes = translated(own, entries.index["sex"])
             if space.role.of_women and not self.scope.exposure and np.nansum(entries.values[sexes < 0]) > 0:
                 self.notes.warn(
                     f"{entries.name}: fertility is of women, so the rows for males were left out. "
@@ -143,7 +143,7 @@ class Tabulation:
         placed: list[tuple[Array | None, int]] = [(None, 1)] * len(space.shape)
         for name, at in entries.index.items():
             if name == "age" and self.by_age:
-                placed[1] = first.take(at), len(grid)
+                placed[1] = translated(first, at), len(grid)
             elif name == "cause":
                 causes = [cause.casefold() for cause in space.causes]
                 own = np.array([causes.index(cause.casefold()) for cause in entries.meanings[name]])
@@ -197,7 +197,7 @@ class Tabulation:
             return np.zeros(1), np.zeros(1, dtype=np.int32), np.ones(1, dtype=int)
         lower, upper = np.array(self.entries.meanings["age"], dtype=float).T
         used = np.array(self.entries.used("age"), dtype=float)
-        grid = np.unique(used[np.isfinite(used)]) if self.scope.count else self.space.ages
+        grid = distinct(used[np.isfinite(used)]) if self.scope.count else self.space.ages
         if not self.scope.count:
             inside = [bound for bound in used.ravel() if grid[0] < bound < grid[-1] and bound not in grid]
             if inside:
@@ -207,7 +207,9 @@ class Tabulation:
                 )
         first = np.searchsorted(grid, lower)
         count = np.searchsorted(grid, upper) - first
-        if (count[np.isin(lower, used[:, 0])] == 0).any():  # past the open age of a grid that has no finer groups
+        if (
+            count[(lower[:, None] == used[:, 0]).any(axis=1)] == 0
+        ).any():  # past the open age of a grid that has no finer groups
             ages = self.entries.index["age"]
             self.entries = self.entries.keep(count[ages] > 0)
         return grid, first.astype(np.int32), count

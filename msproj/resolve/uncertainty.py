@@ -52,7 +52,9 @@ def with_uncertainty(builder: Builder, model: Model) -> Model:
 
 
 def _at(cells: tuple[Array, ...], when: When, values: Array) -> Array:
-    return values[np.ix_(*cells)]
+    """These cells, with an axis cut to one entry where nothing differs along it, so that draws stay small."""
+    values = values[np.ix_(*cells)]
+    return values[tuple(slice(None if np.ptp(values, axis=axis).any() else 1) for axis in range(values.ndim))]
 
 
 class _Resolver:

@@ -218,8 +218,10 @@ class Spec(Section):
     old_ages: Annotated[
         OldAges | None, BeforeValidator(_named_curve, json_schema_input_type=OldAges | Literal["kannisto"])
     ] = Field(default=None, description="Extend death rates to the oldest ages.")
-    rates: Exits = Field(default_factory=Exits, description="Events per person-year.")
-    probabilities: Exits = Field(default_factory=Exits, description="Probabilities over one age interval or step.")
+    rates: Exits = Field(default_factory=Exits.model_construct, description="Events per person-year.")
+    probabilities: Exits = Field(
+        default_factory=Exits.model_construct, description="Probabilities over one age interval or step."
+    )
     max_miss: Annotated[Number, Field(ge=0, le=1)] = Field(
         default=0.02, description="How far rates may miss the probabilities that they are derived from."
     )
@@ -227,7 +229,7 @@ class Spec(Section):
     fertility: Quantity | None = Field(
         default=None, description="Births per woman-year, or per person-year without sexes."
     )
-    births: Births = Field(default_factory=Births, description="The sex and state of newborns.")
+    births: Births = Field(default_factory=Births.model_construct, description="The sex and state of newborns.")
     immigration: Quantity | None = Field(default=None, description="Persons per year.")
     net_migration: Quantity | None = Field(default=None, description="Persons per year, signed.")
     overdraft: Literal["error", "cap"] = Field(default="error", description="When net migration would empty a cell.")
@@ -237,10 +239,16 @@ class Spec(Section):
         default=None, description="Shares by state, for Sullivan's and the static method."
     )
     sample_size: Quantity | None = Field(default=None, description="The survey's respondents by sex and age.")
-    lifetable: LifeTableSettings = Field(default_factory=LifeTableSettings, description="The life table's cohort.")
-    indicators: Indicators = Field(default_factory=Indicators, description="Settings for the indicators.")
+    lifetable: LifeTableSettings = Field(
+        default_factory=LifeTableSettings.model_construct, description="The life table's cohort."
+    )
+    indicators: Indicators = Field(
+        default_factory=Indicators.model_construct, description="Settings for the indicators."
+    )
 
-    targets: Targets = Field(default_factory=Targets, description="Summary measures that the rates are scaled to meet.")
+    targets: Targets = Field(
+        default_factory=Targets.model_construct, description="Summary measures that the rates are scaled to meet."
+    )
     mortality_improvement: Annotated[Improvement, shorthand_for("rate")] | None = Field(
         default=None, description="The share by which death rates fall each year."
     )
@@ -254,7 +262,9 @@ class Spec(Section):
     simulation: Simulation | None = Field(default=None, description="What only individual biographies can honour.")
     estimate: Estimate | None = Field(default=None, description="Records to estimate rates from.")
 
-    uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="What varies under --draws.")
+    uncertainty: Uncertainty = Field(
+        default_factory=Uncertainty.model_construct, description="What varies under --draws."
+    )
 
     @field_validator("states")
     @classmethod
