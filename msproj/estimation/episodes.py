@@ -112,11 +112,16 @@ def _episodes(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
     records, spec = study.records, study.spec
     (start, dated), (stop, _) = study.years("start"), study.years("stop")
     named, length = records.source.columns, stop - start
+    wants_year = (
+        spec.periods
+        or "year" in named
+        or any("year" in term.split(":") for given in spec.covariates for term in given.terms)
+    )
     year = (
         start
         if dated or "birth" in named
         else records.times("year")[0]
-        if records.has("year") and (spec.periods or "year" in named)
+        if records.has("year") and wants_year
         else start * np.nan
     )
     has_age = "birth" in named or "age" in named
@@ -131,6 +136,8 @@ def _episodes(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
                 "episodes",
             )
         start = 0 * start
+    elif by_age and not spec.time_scale:
+        _require_ages(study, start)
 
     known = ~np.isnan(start + length) & (origin >= 0)
     study.leave_out("episodes with no dates or no state", np.count_nonzero(~known))
@@ -142,9 +149,14 @@ def _episodes(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
     backwards, revived = every[(length[every] < 0) | (start[every] < 0)], every[origin[every] == study.dead]
     overlap = same & (clock[b] < clock[a] + length[a] - 1e-9) & (by_age or dated)
     after_death = same & (to[a] == study.dead) & (by_age or dated)
-    jumped = (
-        same & (np.abs(clock[b] - clock[a] - length[a]) < 1e-9) & (to[a] >= 0) & (to[a] != origin[b]) & ~after_death
-    )
+    ends_in = np.where(to >= 0, to, origin)
+    jumped = same & (np.abs(clock[b] - clock[a] - length[a]) < 1e-9) & (ends_in[a] != origin[b]) & ~after_death
+    if (
+        by_age
+        and has_age
+        and (cause := study.age_out_of_step((start[b] - start[a])[same], (clock[b] - clock[a])[same]))
+    ):
+        raise study.error(f"{cause}.", "episodes")
     valid = study.without_invalid(
         [
             (backwards, backwards, "the episode stops before it starts, or starts before birth"),
@@ -155,6 +167,10 @@ def _episodes(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
         ]
     )
     study.leave_out("episodes of no length", np.count_nonzero(known & valid & (length == 0)))
+    if lost := np.count_nonzero(known & valid & (length == 0) & (to >= 0)):
+        study.notes.warn(
+            f"episodes of no length hold {lost:,} of the moves, so the rates are understated. Give them a short length"
+        )
     if spec.periods and np.isnan(year[known]).any():
         raise study.error(
             "periods needs calendar time: dates in start and stop, or a year column with the time at each start.",
@@ -162,6 +178,27 @@ def _episodes(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
         )
     stretches = Stretches(np.arange(len(start)), origin, to, 1.0 * (to >= 0), length, start, start + length, year)
     return stretches.keep(known & valid & (length > 0)), by_age
+
+
+def _require_ages(study: Study, start: Array) -> None:
+    """Years of follow-up look like ages, unless another column gives them away."""
+    records = study.records
+    ages_differ = records.has("age") and records.is_numeric("age") and (records.numbers("age") > start + 2).any()
+    if ages_differ:
+        raise study.error(
+            "start and stop would be taken for ages, but the column age has others. If that is the age at each start, "
+            "say columns: {age: age}. If start and stop are ages, say time_scale: age.",
+            "episodes",
+        )
+
+
+def _sex_totals(study: Study) -> Array:
+    """Rows for both sexes together, where the table has their parts too."""
+    if not study.records.has("sex"):
+        return np.zeros(len(study.records), dtype=bool)
+    codes, texts = study.records.coded("sex", renamed=True)
+    totals = np.array([labels.special(text) == labels.TOTAL for text in texts])
+    return totals[codes] & ~totals.all()
 
 
 def _counts(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
@@ -181,6 +218,9 @@ def _counts(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
             raise records.error(f"{cause}. Correct it.", int(np.argmax(wrong)), column)
     start, stop = _age_groups(study) if records.has("age") else np.zeros((2, len(records)))
     year = records.numbers("year") if records.has("year") else np.full(len(records), np.nan)
+    if study.spec.periods and np.isnan(year).any():
+        raise study.error("periods needs a year on every row of the counts. Add a year column.", "periods")
+    start = np.where(_sex_totals(study), np.nan, start)
     study.leave_out("totals and rows of unknown age", np.count_nonzero(np.isnan(start)))
     return Stretches(np.arange(len(records)), origin, to, events, exposure, start, stop, year).keep(
         (exposure > 0) & ~np.isnan(start)
@@ -188,7 +228,7 @@ def _counts(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
 
 
 def _age_groups(study: Study) -> Array:
-    """A bare age runs to the next one. The last group, or an open one, is taken to be as wide as the one before."""
+    """A bare age runs to the next one. A last group with no end is taken to be as wide as the one before."""
     codes, texts = study.records.coded("age", renamed=True)
     ages = []
     for at, text in enumerate(texts):
@@ -198,6 +238,14 @@ def _age_groups(study: Study) -> Array:
             raise study.records.error(str(error), int(np.argmax(codes == at)), "age") from None
     lower, upper = np.array([(age.lower, age.upper + (age.kind == "range")) for age in ages]).T
     bounds = np.unique(lower[~np.isnan(lower)])
+    if not len(bounds):
+        raise study.records.error("no row has an age. Correct the column, or remove it.", 0, "age")
     following = np.append(bounds, 2 * bounds[-1] - bounds[-2] if len(bounds) > 1 else bounds[-1:] + 1)
     following = following[np.minimum(np.searchsorted(bounds, lower, side="right"), len(following) - 1)]
-    return np.array([lower, np.where(np.isfinite(upper), np.minimum(upper, following), following)])[:, codes]
+    if (upper == following + 1)[lower < bounds[-1]].any():  # 60-65, 65-70: the second number is not in the group
+        upper -= np.array([age.kind == "range" for age in ages])
+    if (overlapping := ((upper > following) & np.isfinite(upper) & (lower < bounds[-1]))[codes]).any():
+        raise study.records.error(
+            "this age group overlaps another. Keep one set of groups.", int(np.argmax(overlapping)), "age"
+        )
+    return np.array([lower, np.where(np.isfinite(upper), upper, following)])[:, codes]

@@ -72,7 +72,8 @@ def _replicates(shared: tuple[Refit, Sample, int], numbers: range) -> list[Array
 def _bootstrap(study: Study, fit: Fit, count: int, seed: int, workers: Workers, progress: Progress) -> Array:
     if fit.refit is None:
         raise InputError(
-            f"the bootstrap resamples people, and is not available for {study.spec.kind} on {study.spec.source}."
+            "the bootstrap resamples people to refit a regression, and is not available for this "
+            f"{study.spec.kind} model on {study.spec.source}. Leave out --bootstrap."
         )
     batches = [range(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
     found: list[Array | None] = []
@@ -136,8 +137,8 @@ def _model_file(study: Study, fit: Fit, covariance: Array, method: str) -> Fitte
     ]
     if weak:
         study.notes.warn(
-            f"the data cannot support {listed(weak, 12)}: too few such moves are seen, so these estimates say next to "
-            "nothing. Remove the move or its covariates, or merge states"
+            f"the data cannot support {listed(weak, 12)}: too few such moves are seen, or the visits are too far "
+            "apart, so these estimates say next to nothing. Remove the move or its covariates, or merge states"
         )
     parameters, estimates = fit.parameters, fit.estimates
     if fit.extended:

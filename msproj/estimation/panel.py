@@ -14,10 +14,12 @@ from msproj.estimation.fitted import Factor, Term, term_name
 from msproj.estimation.inference import Fit, Progress
 from msproj.estimation.likelihood import Chains, Level
 from msproj.estimation.maximum import NotConverged, Objective, maximise
-from msproj.estimation.study import ALIVE, MISSED, Move, Study, design_matrix, require_distinct_terms
+from msproj.estimation.study import ALIVE, MISSED, Move, Study, design_matrix, own_spread, require_distinct_terms
 
 _MOST_PIECES = 20_000_000
-_INTERVAL_TOLERANCE = 0.25  # a gap within this share of a logit's interval counts as that interval
+_INTERVAL_TOLERANCE = 0.25  # the share of a logit's interval by which a gap may miss a whole number of them
+_OLDEST = 130
+_TOO_FAST = 10  # moves in a typical gap, beyond which the visits cannot tell one rate from a higher one
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +44,19 @@ class PanelFit:
         self.own_terms = study.terms(self.moves, derived)
         self.terms: list[Term] = list(dict.fromkeys(term for own in self.own_terms for term in own))
         self.used = np.array([[term in own for term in self.terms] for own in self.own_terms])
-        self.ageing = (self.spec.age_within_gaps or self.kind == "imach") and any(
-            f.name == "age" for term in self.terms for f in term
-        )
+        by_age = any(Factor(name="age") in term for term in self.terms)
+        self.ageing = by_age and (self.spec.age_within_gaps or self.step is not None)
         if self.spec.age_within_gaps and not self.ageing:
             raise study.error("age_within_gaps needs age among the covariates. Add it.", "age_within_gaps")
         self._choose_gaps()
+        if by_age:
+            self._check_ages()
         design = self._design(self.gaps.record, 0)
         for move, used in zip(self.moves, self.used):
             require_distinct_terms(study, [term for term, has in zip(self.terms, used) if has], design[used], move)
         self.centre, self.scale = design.mean(axis=1), design.std(axis=1)
         self.centre[0], self.scale[0] = 0, 1
+        self.own_share = np.concatenate([own_spread(design[used]) / self.scale[used] for used in self.used])
 
     def _derived_covariates(self) -> dict[str, list[Factor]]:
         """Age may come from a date of birth."""
@@ -60,7 +64,40 @@ class PanelFit:
         if "birth" not in study.records.source.columns:
             return {}
         study.values["age"] = study.years("time")[0] - study.records.times("birth")[0]
+        wrong = (study.values["age"] < 0) | (study.values["age"] > _OLDEST)
+        if wrong.any():
+            raise study.records.error(
+                f"this makes the age {study.values['age'][wrong][0]:.0f}. "
+                "With birth, time must be a date or a calendar year.",
+                int(np.argmax(wrong)),
+                "birth",
+            )
         return {"age": [Factor(name="age")]}
+
+    def _check_ages(self) -> None:
+        """A life table reads the covariate age as exact years since birth. Says where the records differ from that."""
+        study, gaps = self.study, self.gaps
+        ages = study.values["age"][gaps.record]
+        if ages.min() < 0 or ages.max() > _OLDEST:
+            study.notes.warn(
+                f"age runs from {ages.min():g} to {ages.max():g}, but a life table takes it as years since birth. "
+                "Do not centre it, and leave unknown ages empty"
+            )
+        if (ages % 1 == 0).all():
+            study.notes.assume("the ages are whole numbers, and are taken as exact. Add 0.5 to ages at last birthday")
+        if self.kind == "prevalence":
+            return
+        people, times = study.people[0][gaps.record], study.years("time")[0][gaps.record]
+        same = people[1:] == people[:-1]
+        if cause := study.age_out_of_step(np.diff(ages)[same], np.diff(times)[same]):
+            if self.ageing:
+                raise study.error(f"{cause}.", "panel")
+            study.notes.warn(cause)
+        elif not self.ageing:
+            study.notes.warn(
+                "each gap has the rates of the age at its start, so a life table from this model ages people about "
+                f"{gaps.years.mean() / 2:.1f} years too early. For expectancies, say age_within_gaps: true"
+            )
 
     def _respondents(self) -> tuple[Gaps, list[Move]]:
         """Prevalence is the logit of one step out of the first state."""
@@ -92,32 +129,46 @@ class PanelFit:
         moves = study.moves(
             [move for key in changes.tolist() if (move := divmod(key, dead + 1))[0] not in (move[1], dead)]
         )
-        if self.spec.death_times is None and self.kind != "logit" and (states == dead).any():
+        deaths = (states[b] == dead) & (states[a] != dead)
+        if self.kind == "logit" and self.step:  # within one interval it makes no difference
+            deaths &= times[b] - times[a] > self.step * (1 + _INTERVAL_TOLERANCE)
+        if self.spec.death_times is None and deaths.any():
             raise study.error(
                 "say what the time of a death is: death_times: exact (its date), or interval (the visit that found it)."
             )
 
         alive = states[a] != dead
-        dated_death = (states[b] == dead) & (self.spec.death_times == "exact")
-        backwards = alive & ((times[b] < times[a]) | ((times[b] == times[a]) & ~dated_death))
+        dated = (states == dead) & (self.spec.death_times == "exact")
+        backwards = alive & ((times[b] < times[a]) | ((times[b] == times[a]) & ~dated[b]))
         revived = ~alive & (states[b] != dead)
         faults = [
             (a[backwards], b[backwards], "the visits are out of order, or at the same time"),
             (a[revived], b[revived], "seen alive after death"),
         ]
-        for origin, to in np.argwhere(~self._possible(moves)[:dead]):
-            found = (states[known_a] == origin) & (states[known_b] == to)
-            faults.append((known_a[found], known_b[found], f"moves allows no way from {study.move_name((origin, to))}"))
+        fewest = self._fewest_moves(moves)
+        steps = self._steps(times[known_b] - times[known_a], dated[known_b]) if self.step else dead + 1
+        for origin, to in np.argwhere(fewest[:dead] > 1):
+            found = (states[known_a] == origin) & (states[known_b] == to) & (fewest[origin, to] > steps)
+            cause = f"moves allows no way from {study.move_name((origin, to))}"
+            cause += f" in under {fewest[origin, to]:.0f} steps" if np.isfinite(fewest[origin, to]) else ""
+            faults.append((known_a[found], known_b[found], cause))
         valid = study.without_invalid(faults)
         study.leave_out("people seen only once", np.count_nonzero(np.bincount(people[order]) == 1))
         return Gaps(a, states[a], states[b], times[b] - times[a]).keep(alive & valid[a]), moves
 
-    def _possible(self, moves: list[Move]) -> Array:
-        reach = np.eye(len(self.study.states), dtype=int)
-        reach[tuple(np.array(moves).T)] = 1
-        for _ in range(0 if self.kind == "logit" else len(reach).bit_length()):
-            reach = np.minimum(reach @ reach, 1)
-        return reach > 0
+    def _fewest_moves(self, moves: list[Move]) -> Array:
+        """(from, to), infinite where there is no way."""
+        fewest = np.where(np.eye(len(self.study.states)), 0, np.inf)
+        fewest[tuple(np.array(moves).T)] = 1
+        for via in range(len(fewest)):
+            fewest = np.minimum(fewest, fewest[:, [via]] + fewest[via])
+        return fewest
+
+    def _steps(self, years: Array, dying: Array) -> Array:
+        """The steps of a logit that each gap takes. A dated death takes the whole step in which it falls."""
+        steps = years / (self.step or 1)
+        partly = dying | (self.kind == "imach")
+        return np.maximum(np.where(partly, np.ceil(steps - 1e-9), np.round(steps)), 1).astype(int)
 
     def _choose_gaps(self) -> None:
         """Leaves out what cannot be used, and numbers the chains."""
@@ -125,11 +176,14 @@ class PanelFit:
         keep = study.complete(self.own_terms)[gaps.record]
         study.leave_out("records with a missing covariate", np.count_nonzero(~keep))
         if self.kind == "logit" and self.step:
-            # A death is often dated, and so comes early in its interval.
-            fits = (gaps.years <= self.step * (1 + _INTERVAL_TOLERANCE)) & (
-                (gaps.years >= self.step * (1 - _INTERVAL_TOLERANCE)) | (gaps.after == study.dead)
-            )
-            study.leave_out("gaps that are not one interval long", np.count_nonzero(keep & ~fits))
+            fits = np.abs(gaps.years / self.step - self._steps(gaps.years, np.array(False))) <= _INTERVAL_TOLERANCE
+            fits |= gaps.after == study.dead
+            study.leave_out("gaps that are not whole intervals", np.count_nonzero(keep & ~fits))
+            if (keep & ~fits).any() and (gaps.after == study.dead).any():
+                study.notes.warn(
+                    "survivors of irregular gaps are left out and deaths are not, which overstates mortality. "
+                    "Use model: imach or markov"
+                )
             keep &= fits
         # A gap that begins in an unknown state is of use only if it carries on a chain.
         people = study.people[0][gaps.record]
@@ -160,8 +214,9 @@ class PanelFit:
         dead = self.study.dead
         dying = (gaps.after == dead) & exact
         years, pieces, size = gaps.years, np.ones(len(gaps.years), dtype=int), gaps.years
-        if self.kind == "imach" and self.step:  # a dated death takes the whole step in which it falls
-            years = np.where(dying, np.maximum(np.ceil(years / self.step - 1e-9) - 1, 0) * self.step, years)
+        if self.step:
+            steps = self._steps(years, dying)
+            years = np.where(dying | (self.kind == "logit"), (steps - dying) * self.step, years)
             pieces, size = np.maximum(np.ceil(years / self.step - 1e-9), 1).astype(int), np.full(len(years), self.step)
         elif self.ageing:
             pieces = np.maximum(np.ceil(years / (self.spec.step or 0.5)), 1).astype(int)
@@ -174,9 +229,7 @@ class PanelFit:
         gap = np.repeat(np.arange(len(years)), pieces)
         ends = np.cumsum(pieces)
         elapsed = (np.arange(len(gap)) - (ends - pieces)[gap]) * size[gap]
-        lengths = {"markov": size[gap], "imach": np.minimum((years[gap] - elapsed) / (self.step or 1), 1)}.get(
-            self.kind, np.ones(len(gap))
-        )
+        lengths = np.minimum((years[gap] - elapsed) / self.step, 1) if self.step else size[gap]
         design = self._scaled(gaps.record[gap], elapsed + size[gap] / 2 * (self.kind == "markov"))
         alive = np.zeros(len(gap), dtype=bool)
         alive[ends - 1] = gaps.after == ALIVE
@@ -236,6 +289,9 @@ class PanelFit:
         back = (
             (move[:, None] == move) * (np.eye(len(move)) - (term[:, None] == 0) * self.centre[term]) / self.scale[term]
         )
+        errors = np.sqrt(np.diag(best.covariance)) * np.where(term == 0, 1, self.own_share)
+        if self.kind == "markov":
+            errors[(term == 0) & (best.estimates > np.log(_TOO_FAST / np.median(self.gaps.years)))] = np.inf
         ages = study.values["age"][self.gaps.record] if "age" in study.values else None
         return Fit(
             link={"markov": "log", "prevalence": "prevalence"}.get(self.kind, "logit"),
@@ -246,11 +302,14 @@ class PanelFit:
             sample=sample,
             scores=np.linalg.solve(back.T, best.scores),
             refit=partial(_refit, chains, self.used, best.estimates, back),
-            scaled_errors=np.sqrt(np.diag(best.covariance)),
+            scaled_errors=errors,
             interval=self.step,
             ages=None
             if ages is None
-            else (float(np.nanmin(ages)), float(np.nanmax(ages + self.gaps.years * (self.kind != "prevalence")))),
+            else (
+                float(np.nanmin(ages)),
+                float(np.nanmax(ages + self.gaps.years * (self.kind != "prevalence")).round(6)),
+            ),
             counts={
                 "people": len(np.unique(study.people[0][self.gaps.record])),
                 "observations": len(self.gaps.years),

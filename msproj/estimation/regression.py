@@ -19,7 +19,7 @@ from msproj.estimation.episodes import Histories, Stretches
 from msproj.estimation.exposures import bands
 from msproj.estimation.fitted import Factor, Term
 from msproj.estimation.inference import Fit, Progress
-from msproj.estimation.study import Move, Study, design_matrix, require_distinct_terms
+from msproj.estimation.study import Move, Study, design_matrix, own_spread, require_distinct_terms
 from msproj.extras import require
 
 
@@ -125,7 +125,7 @@ def safe_inverse(information: Array) -> Array:
 
 def scaled_errors(risk: Risk, covariance: Array) -> Array:
     """Errors per standard deviation of each covariate; a constant's is at their means."""
-    spread, means = risk.design.std(axis=1), risk.design.mean(axis=1)
+    spread, means = own_spread(risk.design), risk.design.mean(axis=1)
     return np.sqrt(np.where(spread > 0, np.diag(covariance) * spread**2, abs(means @ covariance @ means)))
 
 

@@ -185,15 +185,17 @@ class Study:
         records = self.records
         if (
             name not in self.spec.categories
-            and records.is_numeric(name)
             and not (name == "sex" and self._sexes_by_code())
+            and records.is_numeric(name)
         ):
             self.values[name] = records.numbers(name)
             return [Factor(name=name)]
         codes, texts = records.coded(name, renamed=name == "sex" and self._sexes_by_code())
         stated = self.spec.categories.get(name, [])
         if name == "sex" and all(labels.readable("sex", text) or folded(text) in MISSING for text in texts):
-            texts = [labels.sex(text) if labels.readable("sex", text) else text for text in texts]
+            texts = [
+                labels.sex(text) if labels.readable("sex", text) and not labels.special(text) else "" for text in texts
+            ]
         spellings = {
             folded(text): text for text in (*reversed(texts), *stated) if folded(text) not in MISSING or text in stated
         }
@@ -213,7 +215,8 @@ class Study:
 
     def _sexes_by_code(self) -> bool:
         """Whether `labels` turns the codes in the sex column into sexes."""
-        return all(text in ("female", "male", "") for text in self.records.coded("sex", renamed=True)[1])
+        texts = self.records.coded("sex", renamed=True)[1]
+        return all(text in ("female", "male") or folded(text) in MISSING or labels.special(text) for text in texts)
 
     def sexes(self) -> Array:
         """Each record's position among the model's sexes; -1 for another sex, or none."""
@@ -245,8 +248,10 @@ class Study:
             raise self.records.error(
                 "a weight must be a number, zero or more. Correct it.", records[np.argmin(weights >= 0)], "weight"
             )
-        clusters = (self.records.coded("cluster")[0] if "cluster" in named else self.people[0])[records]
-        strata = self.records.coded("stratum")[0][records] if "stratum" in named else np.zeros(len(records), dtype=int)
+        if not weights.any():
+            raise self.records.error("every weight is zero. Name another column.", records[0], "weight")
+        clusters = self._groups("cluster", records) if "cluster" in named else self.people[0][records]
+        strata = self._groups("stratum", records) if "stratum" in named else np.zeros(len(records), dtype=int)
         distinct, clusters = np.unique(strata.astype(np.int64) * (clusters.max() + 1) + clusters, return_inverse=True)
         of_cluster = np.zeros(len(distinct), dtype=int)
         of_cluster[clusters] = np.unique(strata, return_inverse=True)[1]
@@ -255,7 +260,29 @@ class Study:
             raise self.records.error(
                 "this stratum has one cluster, which gives no variance. Merge it with another.", lonely, "stratum"
             )
-        return Sample(weights, clusters, of_cluster, robust=bool(named.keys() & {"weight", "cluster", "stratum"}))
+        robust = bool(named.keys() & {"weight", "cluster", "stratum"})
+        if robust and len(distinct) == 1:
+            raise self.error(
+                "all the records are in one cluster, which gives no variance. Check columns.", self.spec.source
+            )
+        return Sample(weights, clusters, of_cluster, robust)
+
+    def _groups(self, column: str, records: Array) -> Array:
+        codes, texts = self.records.coded(column)
+        if "" in texts and (blank := codes[records] == texts.index("")).any():
+            raise self.records.error(f"this record has no {column}. Give it one.", records[np.argmax(blank)], column)
+        return codes[records]
+
+    def age_out_of_step(self, aged: Array, elapsed: Array) -> str | None:
+        """Between a person's records, age must rise as time does. Sums are compared, since ages are often rounded."""
+        known = ~np.isnan(aged + elapsed)
+        aged, elapsed = aged[known].sum(), elapsed[known].sum()
+        if abs(aged - elapsed) <= 0.2 * elapsed + np.sqrt(known.sum()):
+            return None
+        return (
+            f"age rises by {aged / (elapsed or 1):.2g} for each year between a person's records. "
+            "Give the age at each record, not at entry, and check time_unit"
+        )
 
 
 def design_matrix(terms: Sequence[Term], values: Mapping[str, Array], rows: int) -> Array:
@@ -263,6 +290,15 @@ def design_matrix(terms: Sequence[Term], values: Mapping[str, Array], rows: int)
     return np.array([np.broadcast_to(term_values(term, values), rows) for term in terms], dtype=float).reshape(
         len(terms), rows
     )
+
+
+def own_spread(design: Array) -> Array:
+    """Each term's standard deviation beyond what the others explain, so that age beside its square is not held weak."""
+    spread = design.std(axis=1)
+    varying = spread > 0
+    if varying.sum() > 1:
+        spread[varying] /= np.sqrt(np.diag(np.linalg.inv(np.corrcoef(design[varying]))))
+    return spread
 
 
 def require_distinct_terms(study: Study, terms: Sequence[Term], design: Array, move: Move) -> None:

@@ -22,6 +22,7 @@ class Records:
 
     def __init__(self, files: Files, source: TableFile, place: Place, roles: Sequence[str], input_name: str) -> None:
         self.source, self.rename = source, Renamer(source)
+        self._numbers: dict[int, tuple[Array, Array, str]] = {}
         self.table = table = files.table(source, place, tuple(roles))
         for role in source.columns:
             if role not in roles:
@@ -89,9 +90,11 @@ class Records:
 
     def _parsed(self, name: str) -> tuple[Array, Array, str]:
         column = self.column(name)
-        others = [other for other in range(len(self.table.headers)) if other != column]
-        (numbers,), decimal = read_numbers(self.table, [column], others, self.source.decimal, self.source.marks)
-        return numbers.values[self.rows], numbers.unreadable[self.rows], decimal
+        if column not in self._numbers:
+            others = [other for other in range(len(self.table.headers)) if other != column]
+            (numbers,), decimal = read_numbers(self.table, [column], others, self.source.decimal, self.source.marks)
+            self._numbers[column] = numbers.values[self.rows], numbers.unreadable[self.rows], decimal
+        return self._numbers[column]
 
     def is_numeric(self, name: str) -> bool:
         """Mostly numbers: a stray word among them is then an error, and does not turn them into categories."""

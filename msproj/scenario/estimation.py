@@ -96,7 +96,7 @@ class Estimate(Section):
 
 
 _ONLY_FOR = {
-    "death_times": ("markov", "imach"),
+    "death_times": ("markov", "imach", "logit"),
     "age_within_gaps": ("markov",),
     "step": ("markov", "imach"),
     "interval": ("logit",),
