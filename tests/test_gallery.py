@@ -11,7 +11,7 @@ from tests.support import ROOT, total, value, values
 
 CONFIGS = ROOT / "configs"
 TEXTS = {path.stem: path.read_text(encoding="utf-8") for path in sorted(CONFIGS.glob("*.yaml"))}
-NAMES = [name for name, text in TEXTS.items() if "estimate" not in commands_for(text)]
+NAMES = list(TEXTS)
 
 
 def tables(command, name, **options):
@@ -25,7 +25,8 @@ def by_year(table, column, **where):
 @pytest.mark.parametrize("name", NAMES)
 def test_an_example_runs_every_command_without_a_warning(name):
     scenario = msproj.load(CONFIGS / f"{name}.yaml")
-    for command in (*commands_for(TEXTS[name]), "rates"):
+    commands = commands_for(TEXTS[name])
+    for command in commands if commands == ["estimate"] else (*commands, "rates"):
         result = getattr(msproj, command)(scenario)
         assert result.tables
         assert result.warnings == []
