@@ -261,6 +261,7 @@ class Study:
                 "this stratum has one cluster, which gives no variance. Merge it with another.", lonely, "stratum"
             )
         robust = bool(named.keys() & {"weight", "cluster", "stratum"})
+        robust |= self.spec.kind == "prevalence" and len(distinct) < len(records)  # one person's answers are alike
         if robust and len(distinct) == 1:
             raise self.error(
                 "all the records are in one cluster, which gives no variance. Check columns.", self.spec.source

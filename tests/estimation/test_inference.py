@@ -47,6 +47,12 @@ def test_robust_errors_are_near_the_models_where_the_model_is_true(name):
     assert numbers(robust, "se") == pytest.approx(numbers(fit_to(source, records, **options), "se"), rel=0.15)
 
 
+def test_a_persons_repeated_answers_do_not_narrow_the_errors_of_prevalence():
+    once = rows(VISITS, time=0)
+    thrice = fit_to("survey", pl.concat([once] * 3))
+    assert numbers(thrice, "se") == pytest.approx(numbers(fit_to("survey", once), "se"), rel=0.01)
+
+
 def test_a_stratified_proportion_has_the_textbook_error_by_both_routes():
     random = np.random.default_rng(2)
     cluster = np.repeat(np.arange(40), 25)
