@@ -19,6 +19,7 @@ from msproj.version import __version__
 
 T = TypeVar("T")
 Submit = Callable[[Any], Callable[[], Any]]
+_CONNECTING = 10  # seconds to wait for a scheduler
 _PATIENCE = 120  # seconds to wait while a cluster has no worker
 
 
@@ -91,7 +92,7 @@ def _cores(jobs: int, payload: bytes) -> Iterator[tuple[Submit, int]]:
 def _cluster(address: str, payload: bytes) -> Iterator[tuple[Submit, int]]:
     distributed = require("distributed", "cluster", "--scheduler")
     try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f'no Dask scheduler answers at "{address}" ({error}). Check the address, such as tcp://host:8786.'

@@ -57,14 +57,17 @@ def _frailty(key: Any, kind: int, variance: float) -> float:
 
 
 @inlined
-def _last_not_over(values: Array, target: float, low: int, high: int) -> int:
-    """Among rising values from low to high. Without branches, which the processor could not predict."""
-    count = high - low + 1
-    while count > 1:
-        half = count >> 1
-        low += half * (values[_u(low + half)] <= target)
-        count -= half
-    return low
+def _last_not_over(values: Array, target: float) -> int:
+    """Among rising values. Dividing by four and adding up comparisons leaves the processor no branch to guess."""
+    low, count = 0, len(values)
+    while count > 3:
+        part = count >> 2
+        passed = (values[_u(low + part)] <= target) + (values[_u(low + 2 * part)] <= target)
+        low += part * (passed + (values[_u(low + 3 * part)] <= target))
+        count -= 3 * part
+    if count == 3:
+        return low + (values[_u(low + 1)] <= target) + (values[_u(low + 2)] <= target)
+    return low + (values[_u(low + 1)] <= target) if count == 2 else low
 
 
 @inlined
@@ -98,28 +101,62 @@ def _multipliers(effects: Effects, scratch: Scratch, age: float) -> float:
 
 
 @inlined
-def _line(h: Hazards, multiplier: Array, table: int, sex: int, slot: int, piece: int) -> tuple[float, float]:
+def _line(
+    h: Hazards, effects: Effects | None, scratch: Scratch, table: int, sex: int, slot: int, piece: int
+) -> tuple[float, float]:
     """A slot's cumulative hazard at the start of a piece, and its rate during it."""
-    t, s, p, first = _u(table), _u(sex), _u(piece), h.channels[_u(slot)]
-    factor = multiplier[h.signature[first]]
-    level, rate = factor * h.cumulative[t, s, first, p], factor * h.slope[t, s, first, p]
-    channel = first + _u(1)
-    while channel < h.channels[_u(slot + 1)]:
-        factor = multiplier[h.signature[channel]]
+    t, s, p = _u(table), _u(sex), _u(piece)
+    if effects is None:
+        return h.cumulative[t, s, _u(slot), p], h.slope[t, s, _u(slot), p]
+    level = rate = 0.0
+    for channel in range(h.channels[_u(slot)], h.channels[_u(slot + 1)]):
+        factor = scratch.multiplier[h.signature[channel]]
         level += factor * h.cumulative[t, s, channel, p]
         rate += factor * h.slope[t, s, channel, p]
-        channel += _u(1)
     return level, rate
 
 
 @inlined
+def _piece_reaching(
+    h: Hazards,
+    effects: Effects | None,
+    scratch: Scratch,
+    table: int,
+    sex: int,
+    slot: int,
+    target: float,
+    low: int,
+    high: int,
+) -> int:
+    """The piece, from low to high, in which a slot's cumulative hazard passes the target."""
+    if effects is None:
+        return min(_last_not_over(h.cumulative[_u(table), _u(sex), _u(slot)], target), high)
+    while low < high:
+        middle = (low + high + 1) >> 1
+        if _line(h, effects, scratch, table, sex, slot, middle)[0] <= target:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+@inlined
 def _next_event(
-    h: Hazards, scratch: Scratch, key: Any, table: int, sex: int, state: int, age: float, piece: int, limit: float
+    h: Hazards,
+    effects: Effects | None,
+    scratch: Scratch,
+    key: Any,
+    table: int,
+    sex: int,
+    state: int,
+    age: float,
+    piece: int,
+    limit: float,
 ) -> tuple[int, float, int]:
     """The slot whose budget runs out first, or -1 if none does before `limit`; then that age, and its piece."""
-    last = len(h.group) - 1
-    stop, fired = limit, -1
-    stop_piece = last if limit >= h.edges[last] else _last_not_over(h.edges, limit, piece, last)
+    stop, stop_piece, fired = limit, len(h.group) - 1, -1
+    if limit < h.edges[_u(stop_piece)]:
+        stop_piece = _last_not_over(h.edges, limit)
     into = age - h.edges[_u(piece)]
     slots = range(h.slots[_u(state)], h.slots[_u(state + 1)])
     for slot in slots:
@@ -127,44 +164,36 @@ def _next_event(
         if scratch.budget[purpose] < 0:
             scratch.drawn[purpose] += 1
             scratch.budget[purpose] = -math.log(_uniform(key, _whole(purpose), scratch.drawn[purpose]))
-        level, rate = _line(h, scratch.multiplier, table, sex, slot, piece)
-        scratch.before[purpose] = level + rate * into
-        target = scratch.before[purpose] + scratch.budget[purpose]
-        level, rate = _line(h, scratch.multiplier, table, sex, slot, stop_piece)
-        if level + rate * (stop - h.edges[_u(stop_piece)]) <= target:
-            continue
-        channel = h.channels[_u(slot)]
-        if h.channels[_u(slot + 1)] - channel == 1 and scratch.multiplier[h.signature[channel]] == 1:
-            stop_piece = _last_not_over(h.cumulative[table, sex, channel], target, piece, stop_piece)
-        else:
-            low = piece
-            while low < stop_piece:
-                middle = (low + stop_piece + 1) >> 1
-                if _line(h, scratch.multiplier, table, sex, slot, middle)[0] <= target:
-                    low = middle
-                else:
-                    stop_piece = middle - 1
-        level, rate = _line(h, scratch.multiplier, table, sex, slot, stop_piece)
-        found = h.edges[_u(stop_piece)] + (target - level) / rate
-        stop, fired = max(age, min(found, stop, h.edges[_u(stop_piece + 1)])), slot
+        level, rate = _line(h, effects, scratch, table, sex, slot, piece)
+        target = scratch.target[purpose] = level + rate * into + scratch.budget[purpose]
+        level, rate = _line(h, effects, scratch, table, sex, slot, stop_piece)
+        if level + rate * (stop - h.edges[_u(stop_piece)]) > target:
+            stop_piece = _piece_reaching(h, effects, scratch, table, sex, slot, target, piece, stop_piece)
+            level, rate = _line(h, effects, scratch, table, sex, slot, stop_piece)
+            found = h.edges[_u(stop_piece)] + (target - level) / rate
+            stop, fired = max(age, min(found, stop, h.edges[_u(stop_piece + 1)])), slot
     if fired < 0 or h.purpose[_u(fired)] > at.LEAVING:
         into = stop - h.edges[_u(stop_piece)]
         for slot in slots:
             purpose = h.purpose[_u(slot)]
-            level, rate = _line(h, scratch.multiplier, table, sex, slot, stop_piece)
-            left = max(scratch.budget[purpose] - (level + rate * into - scratch.before[purpose]), 0.0)
-            scratch.budget[purpose] = -1.0 if slot == fired else left
+            if slot == fired:
+                scratch.budget[purpose] = -1.0
+            else:
+                level, rate = _line(h, effects, scratch, table, sex, slot, stop_piece)
+                scratch.budget[purpose] = max(scratch.target[purpose] - (level + rate * into), 0.0)
     return fired, stop, stop_piece
 
 
 @inlined
-def _exit_taken(h: Hazards, scratch: Scratch, key: Any, table: int, sex: int, slot: int, piece: int) -> int:
-    taken, end = h.exits[slot], h.exits[slot + 1]
+def _exit_taken(
+    h: Hazards, effects: Effects | None, scratch: Scratch, key: Any, table: int, sex: int, slot: int, piece: int
+) -> int:
+    taken, end = h.exits[_u(slot)], h.exits[_u(slot + 1)]
     if end - taken == 1:
         return taken
     purpose = _whole(h.purpose[slot])
     left = _uniform(key, at.CHOOSING + purpose, scratch.drawn[purpose])
-    left *= _line(h, scratch.multiplier, table, sex, slot, piece)[1]
+    left *= _line(h, effects, scratch, table, sex, slot, piece)[1]
     for one in range(taken, end):
         rate = h.rate[table, sex, piece, one] * scratch.multiplier[h.exit_signature[sex, piece, one]]
         if rate > 0:
@@ -199,13 +228,13 @@ def _bear(h: Hazards, child: Any, key: Any, table: int, group: int, state: int) 
 
 @inlined
 def _life(
-    h: Hazards, effects: Effects, scratch: Scratch, people: Array, events: Array, who: int, count: int, rows: int
+    h: Hazards, effects: Effects | None, scratch: Scratch, people: Array, events: Array, who: int, count: int, rows: int
 ) -> tuple[int, int]:
     """Adds one person's events and children. Returns the new counts of people and events, or -1 if they overflow."""
     person = people[who]
     key, age, born = person.key, person.age, person.born
     sex, state, step = _whole(person.sex), _whole(person.state), _whole(person.step)
-    piece = 0 if age < h.edges[1] else _last_not_over(h.edges, age, 0, len(h.group) - 1)
+    piece = 0 if age < h.edges[1] else _last_not_over(h.edges, age)
     for purpose in range(len(scratch.budget)):
         scratch.budget[purpose], scratch.drawn[purpose] = -1.0, 0
     person.first = rows
@@ -218,15 +247,15 @@ def _life(
                 table = h.table[step, 1]
             else:
                 limit = min(limit, birthday)
-        if len(effects.kind):
+        if effects is not None:
             limit = min(limit, _multipliers(effects, scratch, age))
         jump = h.next_jump[_u(table), _u(sex), _u(state), _u(piece)]
         limit = min(limit, h.edges[jump])
-        slot, age, piece = _next_event(h, scratch, key, table, sex, state, age, piece, limit)
+        slot, age, piece = _next_event(h, effects, scratch, key, table, sex, state, age, piece, limit)
 
         event, group, after, way = events[_u(rows)], h.group[_u(piece)], state, -1
         if slot >= 0:
-            taken = _u(_exit_taken(h, scratch, key, table, sex, slot, piece))
+            taken = _u(_exit_taken(h, effects, scratch, key, table, sex, slot, piece))
             after, way, purpose = h.destination[taken], h.way[taken], _whole(h.purpose[_u(slot)])
             kind = at.MOVE if purpose >= at.MOVING else at.DEATH if purpose == at.DYING else at.EMIGRATION
             if purpose == at.BEARING:
@@ -255,7 +284,7 @@ def _life(
         if kind >= at.DEATH:
             person.last = rows
             return count, rows
-        if len(effects.kind):
+        if effects is not None:
             for dimension in range(len(scratch.entered)):
                 if effects.labels[dimension, after] != effects.labels[dimension, state]:
                     scratch.entered[dimension] = age
@@ -265,11 +294,12 @@ def _life(
 
 @compiled
 def live(
-    h: Hazards, effects: Effects, scratch: Scratch, founders: Founders, first: int, people: Array, events: Array
+    h: Hazards, effects: Effects | None, scratch: Scratch, founders: Founders, first: int, people: Array, events: Array
 ) -> tuple[int, int, int]:
     """Whole families, from founder `first` until the arrays are full.
 
-    Returns the next founder, and the numbers of people and of events that were written.
+    Returns the next founder, and the numbers of people and of events that were written. Without effects, numba
+    compiles a version that has no trace of them.
     """
     count = rows = 0
     for founder in range(first, len(founders.key)):
@@ -281,7 +311,7 @@ def live(
         person.sex, person.entry, person.founder, person.mother = founders.sex[f], founders.entry[f], founder, -1
         who, family, written = count, count + 1, rows
         while who < family:
-            if len(effects.kind):
+            if effects is not None:
                 _personal_factors(effects, scratch.factor, people[who].key, founders.record[f])
                 for dimension in range(len(scratch.entered)):
                     scratch.entered[dimension] = people[who].age - (founders.duration[f] if who == count else 0.0)

@@ -123,7 +123,7 @@ class Scratch(NamedTuple):
 
     budget: Array  # (purpose,): the hazard still to be used up before the next event; negative if not yet drawn
     drawn: Array  # (purpose,)
-    before: Array  # (purpose,): the cumulative hazard now
+    target: Array  # (purpose,): the cumulative hazard at which the budget runs out
     entered: Array  # (dimension,): the age at the last change
     factor: Array  # (rule,)
     multiplier: Array  # (signature,)

@@ -134,18 +134,19 @@ class Outcome:
 def lives_of(plan: Plan, numbers: Array) -> Iterator[Lives]:
     """The arrays are used again for the next families, so copy what is to be kept."""
     founders, effects = plan.founders[numbers], plan.effects
+    acting = effects if len(effects.kind) else None
     purposes = at.MOVING + len(effects.labels)
     scratch = Scratch(
         budget=np.zeros(purposes),
         drawn=np.zeros(purposes, dtype=np.int64),
-        before=np.zeros(purposes),
+        target=np.zeros(purposes),
         entered=np.zeros(len(effects.labels)),
         factor=np.ones(len(effects.kind)),
         multiplier=np.ones(len(effects.acts)),
     )
     done, people, events = 0, np.zeros(_ROWS, at.PERSON), np.zeros(_ROWS, at.EVENT)
     while done < len(numbers):
-        done, count, rows = kernel.live(plan.hazards, effects, scratch, founders, done, people, events)
+        done, count, rows = kernel.live(plan.hazards, acting, scratch, founders, done, people, events)
         endless = plan.is_cohort and (events["kind"][:rows] == at.HORIZON).any()
         if endless or (not count and len(events) >= _FAMILY_ROWS):
             raise SolutionError(_too_long(plan.is_cohort))
