@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import pickle
 import signal
@@ -13,12 +14,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
+
+from msproj.arrays import Array
 from msproj.errors import InputError, MsprojError
 from msproj.extras import require
 from msproj.version import __version__
 
 T = TypeVar("T")
-Submit = Callable[[Any], Callable[[], Any]]
+Submit = Callable[[bytes], Callable[[], Any]]
 _CONNECTING = 10  # seconds to wait for a scheduler
 _PATIENCE = 120  # seconds to wait while a cluster has no worker
 
@@ -44,22 +48,47 @@ class Workers:
             yield from (function(shared, item) for item in items)
             return
         # As bytes, the model travels whole, and Dask does not look inside it for tasks.
-        payload = pickle.dumps((function, shared), protocol=pickle.HIGHEST_PROTOCOL)
+        payload = _packed((function, shared))
         with _cluster(self.scheduler, payload) if self.scheduler else _cores(self.jobs, payload) as (submit, width):
             waiting: deque[Callable[[], Any]] = deque()
             for item in items:
-                waiting.append(submit(item))
+                waiting.append(submit(_packed(item)))
                 if len(waiting) > 2 * width:
                     yield waiting.popleft()()
             while waiting:
                 yield waiting.popleft()()
 
 
-def _run(payload: bytes, item: Any, version: str) -> Any:
+class _KeepingStrides(pickle.Pickler):
+    """numpy would repack an array that is not contiguous. Sums over it would then round in another order."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file, protocol=pickle.HIGHEST_PROTOCOL)
+        self._memory: dict[int, Array] = {}
+
+    def reducer_override(self, value: Any) -> Any:
+        if type(value) is not np.ndarray or value.flags.forc or value.dtype.hasobject:
+            return NotImplemented
+        owner = value
+        while isinstance(owner.base, np.ndarray):
+            owner = owner.base
+        memory = self._memory.setdefault(id(owner), owner.ravel(order="K"))
+        if memory.ctypes.data != owner.ctypes.data:  # another library's memory, with gaps in it
+            return NotImplemented
+        return np.ndarray, (value.shape, value.dtype, memory, value.ctypes.data - memory.ctypes.data, value.strides)
+
+
+def _packed(value: Any) -> bytes:
+    file = io.BytesIO()
+    _KeepingStrides(file).dump(value)
+    return file.getvalue()
+
+
+def _run(payload: bytes, item: bytes, version: str) -> Any:
     if version != __version__:
         raise MsprojError(f"a worker has msproj {__version__}, but this is {version}. Install the same on all of them.")
     function, shared = pickle.loads(payload)
-    return function(shared, item)
+    return function(shared, pickle.loads(item))
 
 
 def _serve(parent: int) -> None:
@@ -113,7 +142,7 @@ def _cluster(address: str, payload: bytes) -> Iterator[tuple[Submit, int]]:
         # Submitted and not scattered, so that the scheduler can send it again when a worker is lost.
         shared = client.submit(bytes, payload, pure=False)
 
-        def submit(item: Any) -> Callable[[], Any]:
+        def submit(item: bytes) -> Callable[[], Any]:
             future = client.submit(_run, shared, item, __version__, pure=False)
             return lambda: finished(future)
 
