@@ -51,6 +51,9 @@ class SimulatedCohort:
         if model.constraints:
             notes.assume("constraints act on the steps of a projection: a cohort leaves them out, as a life table does")
 
+        if individuals.spec.duration and model.axes.ages[0] > 0:
+            notes.assume(f"the cohort begins its years in a state at age {model.axes.ages[0]:g}")
+
         forces = self._forces()
         absent = {"emigration"} | ({"births"} if forces.fertility is None else set())
         rules = [rule for rule in individuals.rules if rule.events.kind not in absent]

@@ -49,6 +49,8 @@ def simulation(
         assert sample
         run = SimulatedSample(model, view, notes, individuals, detail, sample, seed)
     plan = replace(run.plan, biographies=events)
+    if scenario._written.spec.uncertainty:
+        notes.assume("simulate leaves the uncertainty block out: its errors are those of the simulation alone")
     if individuals.rules:
         notes.assume("in agreement, the expected values leave out the multipliers of the simulation block")
 
