@@ -10,7 +10,9 @@ from typing import Any
 from msproj.analyses.common import reference_year
 from msproj.analyses.loaded import DrawPlan, Scenario, begin, finish
 from msproj.errors import InputError
+from msproj.results import reporting
 from msproj.results.result import Result
+from msproj.results.stored import read_folder
 from msproj.scenario.loading import Source, read_scenario
 from msproj.threads import threads_for
 from msproj.workers import Workers
@@ -19,6 +21,7 @@ __all__ = ["Result", "Scenario"]
 Progress = Callable[[int, int], None]
 Years = float | Sequence[float] | None
 By = Sequence[str] | str | None
+Finished = Result | str | os.PathLike[str]
 
 
 def load(
@@ -216,6 +219,37 @@ def check(scenario: Scenario | Source) -> Result:
         if spec.simulation:
             scenario._individuals.people(model.horizon is not None and model.population is None, notes)
     return finish(scenario, "check", {}, notes)
+
+
+def read_result(folder: str | os.PathLike[str]) -> Result:
+    """Open a folder that a command, or `Result.write`, wrote."""
+    return Result(*read_folder(Path(folder)))
+
+
+def report(
+    results: Finished | Sequence[Finished], out: str | os.PathLike[str] | None = None, *, charts: str | None = None
+) -> Path:
+    """Write one HTML report on results or their folders, and return its path. Several give a comparison.
+
+    `out` is a folder, or a file that ends in .html. By default the report goes into the one folder that was given,
+    or else into results/report. `charts` also writes the figures, as "svg" or "png".
+    """
+    reporting.check_request(True, charts)
+    given = [results] if isinstance(results, Result | str | os.PathLike) else list(results)
+    if not given:
+        raise InputError("a report needs at least one result.")
+    opened = [one if isinstance(one, Result) else read_result(one) for one in given]
+    names = reporting.names_of(
+        [result.run for result in opened], [None if isinstance(one, Result) else str(one) for one in given]
+    )
+    runs = {name: (result.run, result.tables) for name, result in zip(names, opened)}
+    if (
+        len(given) == 1
+        and not isinstance(given[0], Result)
+        and Path(out or given[0]).resolve() == Path(given[0]).resolve()
+    ):
+        return reporting.add_to_results(runs, Path(given[0]), charts)
+    return reporting.write_apart(runs, Path(out or "results/report"), charts)
 
 
 def schema() -> dict[str, Any]:

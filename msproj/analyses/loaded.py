@@ -18,7 +18,8 @@ from msproj.model.view import View
 from msproj.readers.files import Files
 from msproj.resolve.build import build_model, make_axes
 from msproj.resolve.selection import view_by
-from msproj.results.result import RESULT_FORMAT, Result
+from msproj.results.result import Result
+from msproj.results.stored import RESULT_FORMAT
 from msproj.scenario.loading import Written
 from msproj.version import __version__
 

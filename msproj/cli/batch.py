@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from msproj.api import Result, Scenario
 
 BASELINE = "baseline"
+Charts = Annotated[str | None, typer.Option(metavar="svg|png", help="Also write the figures, for a paper.")]
 Failure = tuple[int, list[str]]  # an exit status, and its messages
 
 
@@ -48,6 +49,8 @@ class Outputs:
     format: Annotated[str, typer.Option(metavar="csv|parquet|xlsx", help="The format of the tables.")] = "csv"
     separator: Annotated[str | None, typer.Option(metavar="MARK", help="For csv: , ; | or tab.")] = None
     decimal: Annotated[str, typer.Option(metavar="MARK", help="For csv: a point or a comma.")] = "."
+    report: Annotated[bool, typer.Option("--report", help="Also write report.html, which works offline.")] = False
+    charts: Charts = None
     depfile: Annotated[Path | None, typer.Option(metavar="FILE", help="List the inputs there, for make.")] = None
 
 
@@ -181,16 +184,28 @@ class Tally:
 def prepare(outputs: Outputs) -> None:
     """Refuse bad output options before any work is done."""
     from msproj.results.formats import Format
+    from msproj.results.reporting import check_request
 
     Format.chosen(outputs.format, outputs.separator, outputs.decimal)
+    check_request(outputs.report, outputs.charts)
     if outputs.depfile:
         depfile.check(outputs.depfile)
 
 
 def deliver(result: Result, folder: Path, outputs: Outputs, quiet: bool) -> None:
-    result.write(folder, format=outputs.format, separator=outputs.separator, decimal=outputs.decimal)
+    result.write(
+        folder,
+        format=outputs.format,
+        separator=outputs.separator,
+        decimal=outputs.decimal,
+        report=outputs.report,
+        charts=outputs.charts,
+    )
     if not quiet:
-        print(f"{screen.summary(result)}\nWrote {len(result.tables)} tables and run.json to {folder}", flush=True)
+        extras = ", the figures" * bool(outputs.charts) + ", report.html" * outputs.report
+        print(
+            f"{screen.summary(result)}\nWrote {len(result.tables)} tables{extras} and run.json to {folder}", flush=True
+        )
 
 
 def _attempt(analysis: Callable[..., Result], scenario: Scenario | Failure, **extras: Any) -> Result | Failure:

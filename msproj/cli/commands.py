@@ -12,6 +12,7 @@ import typer
 import msproj
 from msproj.cli.batch import (
     BASELINE,
+    Charts,
     Inputs,
     Job,
     Outputs,
@@ -255,6 +256,27 @@ def check(inputs: Inputs) -> int:
     from msproj.cli.checking import check_each
 
     return check_each(inputs)
+
+
+@command
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders of results.", show_default=False)],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out",
+            "-o",
+            metavar="DIR",
+            help="Where to write, or a file ending in .html. Default: the one folder given, or results/report.",
+        ),
+    ] = None,
+    charts: Charts = None,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only problems.")] = False,
+) -> None:
+    """Write one HTML report on finished results. Several folders give a comparison."""
+    path = msproj.report(folders, out, charts=charts)
+    if not quiet:
+        print(f"Wrote {path}")
 
 
 @command

@@ -1,9 +1,9 @@
 """Lists a run's inputs for make."""
 
-import os
 import re
 from pathlib import Path
 
+from msproj.atomic import replace_file
 from msproj.errors import InputError
 
 _FIRST_LINE = "# Written by msproj: the inputs of each result.\n"
@@ -20,13 +20,7 @@ def write(path: Path, rules: dict[Path, list[str]]) -> None:
     """An input also gets an empty rule, so that make goes on when one has been renamed."""
     lines = [f"{_escaped(str(target))}: {' '.join(map(_escaped, inputs))}" for target, inputs in rules.items()]
     lines += [f"{_escaped(name)}:" for name in dict.fromkeys(name for inputs in rules.values() for name in inputs)]
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_text(_FIRST_LINE + "\n".join(lines) + "\n", encoding="utf-8", errors="surrogateescape")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_file(path, _FIRST_LINE + "\n".join(lines) + "\n")
 
 
 def _escaped(name: str) -> str:

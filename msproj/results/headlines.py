@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -44,6 +45,13 @@ def aligned(rows: Rows) -> list[str]:
         ).rstrip()
         for row in rows
     ]
+
+
+def as_html(rows: Rows) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{line('th', rows[0])}{''.join(line('td', row) for row in rows[1:])}</table>"
 
 
 def number(value: float | None) -> str:

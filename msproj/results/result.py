@@ -12,11 +12,10 @@ from typing import Any
 import polars as pl
 
 from msproj.errors import listed
-from msproj.results import headlines
+from msproj.results import headlines, reporting
 from msproj.results.folder import publish
 from msproj.results.formats import Format
 
-RESULT_FORMAT = 1
 Attachment = Callable[[Path, Format], None]
 
 
@@ -49,9 +48,20 @@ class Result:
         return self.tables[name]
 
     def write(
-        self, folder: str | os.PathLike[str], *, format: str = "csv", separator: str | None = None, decimal: str = "."
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        format: str = "csv",
+        separator: str | None = None,
+        decimal: str = ".",
+        report: bool = False,
+        charts: str | None = None,
     ) -> Path:
-        """Write the tables and run.json, replacing an earlier run's whole or not at all."""
+        """Write the tables and run.json, replacing an earlier run's whole or not at all.
+
+        `report` adds report.html, and `charts` its figures as "svg" or "png".
+        """
+        reporting.check_request(report, charts)
         chosen = Format.chosen(format, separator, decimal)
         for name, table in self.tables.items():
             chosen.check(name, table)
@@ -61,6 +71,8 @@ class Result:
                 chosen.write(table, stage / f"{name}.{chosen.name}")
             for attach in self._attachments:
                 attach(stage, chosen)
+            if report or charts:
+                reporting.draw({"": (self.run, self.tables)}, stage, report, charts)
             output = {"format": chosen.name, "separator": chosen.separator, "decimal": chosen.decimal}
             columns = {
                 name: {column: _kind(kind) for column, kind in table.schema.items()}
@@ -81,16 +93,11 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        header, *rows = headlines.of(self.run, self.tables) or [[]]
-        cells = [_html_row("th", header), *(_html_row("td", row) for row in rows)]
+        table = headlines.as_html(headlines.of(self.run, self.tables))
         notes = "".join(f"<li>Warning: {html.escape(warning)}</li>" for warning in self.warnings)
         names = html.escape(", ".join(f"{name} ({len(table):,} rows)" for name, table in self.tables.items()))
         title = html.escape(headlines.title(self.run))
-        return f"<h4>{title}</h4><table>{''.join(cells)}</table><ul>{notes}</ul><p>Tables: {names}</p>"
-
-
-def _html_row(tag: str, cells: list[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+        return f"<h4>{title}</h4>{table}<ul>{notes}</ul><p>Tables: {names}</p>"
 
 
 def _kind(kind: pl.DataType) -> str:

@@ -1,0 +1,213 @@
+"""What all charts share: their data, their colours and their style.
+
+Users' labels reach a chart only as data, never as field names or expressions, so they stay text.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+from msproj.axes import ALL
+
+# Okabe and Ito's colours, then two of Paul Tol's: all safe for colour-blind readers.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#F0E442", "#882255")
+INK, GREY = "#333333", "#BBBBBB"
+WIDTH, HEIGHT = 620, 290
+PANEL = {"width": 290, "height": 200}
+_DIGITS = 6
+_STYLE = {
+    "font": "Helvetica, Arial, sans-serif",
+    "view": {"stroke": None},
+    "axis": {
+        "labelFontSize": 11,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "gridColor": "#EBEBEB",
+        "labelLimit": 170,
+    },
+    "legend": {"labelFontSize": 12, "titleFontSize": 12, "labelLimit": 190, "symbolOpacity": 1},
+    "header": {"labelFontSize": 12, "labelFontWeight": "bold", "labelLimit": 280},
+    "title": {"fontSize": 12},
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str  # of its file
+    title: str
+    caption: str
+    spec: dict[str, Any]
+
+
+class Canvas:
+    """Gathers one figure's data, which stay out of Altair's objects: it would validate every row."""
+
+    def __init__(self) -> None:
+        self.datasets: dict[str, Any] = {}
+
+    def chart(self, table: pl.DataFrame) -> Any:
+        name = f"data{len(self.datasets)}"
+        self.datasets[name] = table.with_columns(pl.col(pl.Float64).round_sig_figs(_DIGITS).fill_nan(None)).to_dicts()
+        return alt.Chart(alt.NamedData(name=name))
+
+    def figure(self, name: str, title: str, caption: str, chart: Any) -> Figure:
+        return Figure(
+            name, title, caption, chart.to_dict(validate=False) | {"config": _STYLE, "datasets": self.datasets}
+        )
+
+
+def coloured(field: str, labels: Sequence[str], colours: Sequence[str] = PALETTE, title: str | None = None) -> Any:
+    scale = alt.Scale(domain=list(labels), range=list(colours[: len(labels)]))
+    return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(title=title) if len(labels) > 1 else None)
+
+
+def years(field: str = "year", title: str = "Year") -> Any:
+    return alt.X(
+        f"{field}:Q",
+        title=title,
+        axis=alt.Axis(format="d", tickMinStep=1, tickCount=6),
+        scale=alt.Scale(zero=False, nice=False),
+    )
+
+
+def ages(title: str = "Age (years)") -> Any:
+    return alt.X("age:Q", title=title, scale=alt.Scale(zero=False, nice=False))
+
+
+def people_axis(**options: Any) -> Any:
+    """1,200,000 as 1.2M, and small numbers as they are."""
+    return alt.Axis(
+        labelExpr="abs(datum.value) < 10000 ? format(datum.value, ',~g') : "
+        "replace(format(datum.value, '~s'), 'G', 'bn')",
+        **options,
+    )
+
+
+def log_rates(field: str, title: str) -> Any:
+    return alt.Y(f"{field}:Q", title=title, scale=alt.Scale(type="log"), axis=alt.Axis(format="~r", tickCount=5))
+
+
+def by_sex(chart: Any, sexes: Sequence[str]) -> Any:
+    if len(sexes) == 1:
+        return chart.properties(width=WIDTH, height=HEIGHT)
+    return chart.properties(width=PANEL["width"], height=HEIGHT - 40).facet(
+        column=alt.Column("sex:N", title=None, sort=list(sexes))
+    )
+
+
+def panels(chart: Any, order: Iterable[str]) -> Any:
+    """A small chart for each label of the field `panel`."""
+    faceted = chart.properties(**PANEL).facet(facet=alt.Facet("panel:N", title=None, sort=list(order)), columns=2)
+    return faceted.resolve_scale(y="independent").resolve_axis(x="independent")
+
+
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    """One dimension of the states as the charts show it. Of very many labels, the largest keep a colour."""
+
+    name: str
+    labels: Sequence[str]
+    all_names: Sequence[str]
+    sizes: Mapping[str, float]
+    offset: int  # so that two dimensions begin with different colours
+
+    @cached_property
+    def shown(self) -> list[str]:
+        if len(self.labels) <= len(PALETTE):
+            return list(self.labels)
+        largest = sorted(self.labels, key=lambda label: -self.sizes.get(label, 0))[: len(PALETTE) - 2]
+        return [*(label for label in self.labels if label in largest), f"{len(self.labels) - len(largest):,} others"]
+
+    @property
+    def folds(self) -> bool:
+        return len(self.labels) > len(PALETTE)
+
+    @property
+    def several(self) -> bool:
+        return len(self.labels) > 1
+
+    @property
+    def suffix(self) -> str:
+        """For a figure's file name."""
+        return f"-{self.all_names.index(self.name) + 1}" if len(self.all_names) > 1 else ""
+
+    @property
+    def by(self) -> str:
+        return f" by {self.name}" if self.several else ""
+
+    def colour(self, field: str = "label", title: str | None = None) -> Any:
+        colours = [PALETTE[(self.offset + at) % len(PALETTE)] for at in range(len(self.shown))]
+        return coloured(field, self.shown, [*colours[:-1], GREY] if self.folds else colours, title or self.name)
+
+    def label(self, column: str | None = None) -> pl.Expr:
+        own = pl.col(column or self.name)
+        return pl.when(own.is_in(self.shown)).then(own).otherwise(pl.lit(self.shown[-1])) if self.folds else own
+
+    def added(self, table: pl.DataFrame, keys: Sequence[str], values: Sequence[str]) -> pl.DataFrame:
+        """Counts added up over the other dimensions, with the columns `label` and `order`."""
+        table = table.group_by(*keys, label=self.label(), maintain_order=True).agg(pl.col(*values).sum())
+        order = pl.col("label").replace_strict(
+            {label: at for at, label in enumerate(self.shown)}, return_dtype=pl.Int32
+        )
+        return table.with_columns(order=order).sort(*keys, "order")
+
+    def margin(self, table: pl.DataFrame) -> pl.DataFrame:
+        """From a table with totals: the rows of this dimension's own labels that have a colour."""
+        others = [pl.col(name) == ALL for name in self.all_names if name != self.name]
+        return table.filter(pl.col(self.name).is_in(self.shown), *others).with_columns(label=pl.col(self.name))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A result as the charts see it. Of a series of life tables, it shows the last."""
+
+    record: Mapping[str, Any]
+    tables: Mapping[str, pl.DataFrame]
+
+    @property
+    def sexes(self) -> list[str]:
+        return self.record["sexes"]
+
+    @property
+    def aged(self) -> bool:
+        return len(self.record["ages"]) > 1
+
+    @cached_property
+    def dimensions(self) -> list[Dimension]:
+        sized = [("population", "population"), ("lifetable", "Lx"), ("stable", "share"), ("stationary", "population")]
+        source = next(
+            ((self.tables[name], column) for name, column in sized if column in self.tables.get(name, ())), None
+        )
+        found, offset = [], 0
+        for name, labels in self.record["states"].items():
+            sizes = (
+                dict(source[0].group_by(name).agg(pl.col(source[1]).sum().round_sig_figs(9)).iter_rows())
+                if source and len(labels) > len(PALETTE)
+                else {}
+            )
+            found.append(Dimension(name, labels, list(self.record["states"]), sizes, offset))
+            offset += len(found[-1].shown)
+        return found
+
+    def totals(self, table: pl.DataFrame) -> pl.DataFrame:
+        """The rows for all states together."""
+        return table.filter(pl.col(name) == ALL for name in self.record["states"])
+
+    def upper_bounds(self) -> pl.Expr:
+        """The open group is drawn as wide as the one below it."""
+        bounds = [float(age) for age in self.record["ages"]]
+        uppers = [*bounds[1:], 2 * bounds[-1] - bounds[-2] if self.aged else 1.0]
+        return (
+            pl.col("age")
+            .cast(pl.Float64)
+            .replace_strict(dict(zip(bounds, uppers)), default=None, return_dtype=pl.Float64)
+        )
+
+    def open_note(self) -> str:
+        return f"The top group is open: {self.record['ages'][-1]:g} and over."

@@ -1,0 +1,59 @@
+"""Opens a folder of results again."""
+
+from __future__ import annotations
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from msproj.errors import InputError, Place
+from msproj.results.folder import RECORD, checksum
+
+RESULT_FORMAT = 1
+_TYPES = {"integer": pl.Int64, "number": pl.Float64, "text": pl.String}
+
+
+def read_folder(folder: Path) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    """The tables, and the record of the run."""
+    place = Place(str(folder))
+    try:
+        run = json.loads((folder / RECORD).read_bytes())
+        ours, version, files = run["program"] == "msproj" and "output" in run, run["format"], dict(run["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        ours = False
+    if not ours:
+        inside = sorted(str(path.parent) for pattern in ("*", "*/*") for path in folder.glob(f"{pattern}/{RECORD}"))
+        hint = (
+            f"Did you mean {inside[0]}?"
+            if inside
+            else "Name a folder that a command wrote, such as results/base/project."
+        )
+        raise InputError(f"this folder has no {RECORD} of an msproj run. {hint}", place)
+    if version > RESULT_FORMAT:
+        raise InputError(f"these results have format {version}, from a later msproj. Upgrade msproj.", place)
+    for name, digest in files.items():
+        if Path(name).name != name or not (folder / name).is_file() or checksum(folder / name) != digest:
+            raise InputError(f"{name} is missing, or has changed since the run. Run the command again.", place)
+    output = run["output"]
+    return {
+        name: _table(folder / f"{name}.{output['format']}", columns, output) for name, columns in run["tables"].items()
+    }, run
+
+
+def _table(path: Path, columns: dict[str, str], output: dict[str, str]) -> pl.DataFrame:
+    schema, data = {name: _TYPES[kind] for name, kind in columns.items()}, io.BytesIO(path.read_bytes())
+    if output["format"] == "parquet":
+        return pl.read_parquet(data)
+    if output["format"] == "xlsx":
+        from python_calamine import CalamineWorkbook
+
+        rows = CalamineWorkbook.from_filelike(data).get_sheet_by_index(0).to_python()[1:]
+        cells = {name: [None if row[at] == "" else row[at] for row in rows] for at, name in enumerate(schema)}
+        return pl.DataFrame(
+            {name: pl.Series(values, strict=False).cast(schema[name]) for name, values in cells.items()}
+        )
+    table = pl.read_csv(data, schema=schema, separator=output["separator"], decimal_comma=output["decimal"] == ",")
+    return table.with_columns(pl.col(pl.String).str.replace(r"^'([-+=@\t\r])", "$1"))
