@@ -1,7 +1,7 @@
 """Ten million lives of an illness-death model with recovery, against a numpy loop written for that one model.
 
 Both are whole processes. The loop uses the same single-year rates and the same inversion of cumulative hazards, but
-finds only the two expectancies. Run this file to run the loop alone.
+finds only the two expectancies, where the command writes 13 tables with their errors. Run this file for the loop alone.
 """
 
 import csv
@@ -54,6 +54,7 @@ def figures(folder: Path) -> list[Figure]:
     (folder / "illness.yaml").write_text(SCENARIO)
     command = [*MSPROJ, "simulate", "illness.yaml", "--seed", 1, "--out", "out", "--cohort"]
     process([*command, 100], folder)  # compiles the kernel, once for each installation
+    idle = process([*command, 100], folder, repeats=3)
     ours = process([*command, LIVES], folder, repeats=3)
     loop = process([sys.executable, Path(__file__).resolve()], folder, repeats=3)
     looped = float((folder / "log.txt").read_text())
@@ -66,7 +67,8 @@ def figures(folder: Path) -> list[Figure]:
             loop.seconds / ours.seconds,
             at_least=1,
             basis=f"{ours.seconds:.2f} s against {loop.seconds:.2f} s; "
-            f"processor time {ours.cpu_seconds:.2f} s against {loop.cpu_seconds:.2f} s",
+            f"processor time {ours.cpu_seconds:.2f} s against {loop.cpu_seconds:.2f} s; "
+            f"the command takes {idle.seconds:.2f} s for 100 lives",
         ),
         Figure("10 million lives, GB", ours.gigabytes, at_most=1),
         Figure(

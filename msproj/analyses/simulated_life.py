@@ -47,7 +47,9 @@ class SimulatedCohort:
         self.year = reference_year(model, year, life_only=True)
         self.cohort = cohort = Cohort(model, Request(self.year), notes)
         warn_of_levels(cohort.forces, notes)
-        self.expected = with_lifetime_totals(summary_tables(cohort, view, None, True), cohort, view)["summary"]
+        # With many states the life table warns that it left indicators out, but the simulated summary has them.
+        summaries = summary_tables(replace(cohort, notes=Notes()), view, None, detail)
+        self.expected = with_lifetime_totals(summaries, cohort, view)["summary"]
         if model.constraints:
             notes.assume("constraints act on the steps of a projection: a cohort leaves them out, as a life table does")
 

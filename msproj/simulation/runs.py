@@ -144,14 +144,13 @@ def lives_of(plan: Plan, numbers: Array) -> Iterator[Lives]:
         factor=np.ones(len(effects.kind)),
         multiplier=np.ones(len(effects.acts)),
     )
-    done, people, events = 0, np.zeros(_ROWS, at.PERSON), np.zeros(_ROWS, at.EVENT)
+    done, people, events = 0, np.empty(_ROWS, at.PERSON), np.empty(_ROWS, at.EVENT)
     while done < len(numbers):
         done, count, rows = kernel.live(plan.hazards, acting, scratch, founders, done, people, events)
-        endless = plan.is_cohort and (events["kind"][:rows] == at.HORIZON).any()
-        if endless or (not count and len(events) >= _FAMILY_ROWS):
-            raise SolutionError(_too_long(plan.is_cohort))
         if count:
             yield Lives(people[:count], events[:rows], numbers)
+        elif len(events) >= _FAMILY_ROWS:
+            raise SolutionError(_too_long(plan.is_cohort))
         else:
             people, events = np.zeros(4 * len(people), at.PERSON), np.zeros(4 * len(events), at.EVENT)
 
@@ -184,6 +183,8 @@ def run_chunk(plan: Plan, chunk: range) -> Outcome:
         counting.encode_pathways(*both, plan.shown, *plan.pathway_digits, codes[-1])
         if plan.biographies:
             kept.append(Lives(lives.people.copy(), lives.events.copy(), lives.numbers))
+    if plan.is_cohort and tallies["spells"][..., 1].any():  # unfinished
+        raise SolutionError(_too_long(True))
     return Outcome(chunk, tallies, np.unique(np.concatenate(codes), return_counts=True), kept)
 
 
