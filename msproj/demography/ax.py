@@ -5,7 +5,7 @@ import numpy as np
 from msproj.arrays import Array, quotient
 
 # Rules for the first years of life: for each sex, the values of m0 that part its pieces, and each piece's line.
-# Coale and Demeny's West model, as the UN uses it; and Andreev and Kingkade (2015), as in the HMD's protocol.
+# Coale and Demeny's West model, as the UN uses it; and Andreev and Kingkade (2015).
 _Pieces = tuple[list[float], list[tuple[float, float]]]
 _COALE_DEMENY_INFANT: dict[str, _Pieces] = {
     "female": ([0.107], [(0.053, 2.8), (0.35, 0)]),
