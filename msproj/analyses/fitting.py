@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from msproj.analyses.loaded import Scenario, chosen_seed, finish
 from msproj.errors import InputError
 from msproj.estimation.episodes import read_histories
@@ -30,7 +32,8 @@ def estimation(scenario: Scenario, bootstrap: int, seed: int | None, workers: Wo
         raise InputError(f"--bootstrap is a number of resamples, 2 or more, not {bootstrap}.")
     study = _study(scenario)
     seed = chosen_seed(seed, study.notes) if bootstrap else None
-    tables, model = estimate_tables(study, bootstrap, seed or 0, workers, progress)
+    with threadpool_limits(1, user_api="blas"):  # the matrices are small, so more threads would only wait on each other
+        tables, model = estimate_tables(study, bootstrap, seed or 0, workers, progress)
     result = finish(scenario, "estimate", tables, study.notes, bootstrap=bootstrap, seed=seed)
     result._attachments.append(partial(_write_model, model.text()))
     return result
