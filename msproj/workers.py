@@ -10,8 +10,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +26,7 @@ from msproj.version import __version__
 T = TypeVar("T")
 Submit = Callable[[bytes], Callable[[], Any]]
 _CONNECTING = 10  # seconds to wait for a scheduler
+_MOST_THREADS = 4  # more is for the user to ask for, with --jobs
 _PATIENCE = 120  # seconds to wait while a cluster has no worker
 
 
@@ -42,21 +45,41 @@ class Workers:
     def in_process(self) -> bool:
         return self.jobs == 1 and not self.scheduler
 
-    def map(self, function: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]) -> Generator[T]:
-        """function(shared, item) for each item. Only a few are under way at a time, so memory stays bounded."""
-        if self.in_process:
+    def map(
+        self, function: Callable[[Any, Any], T], shared: Any, items: Iterable[Any], compiled: bool = False
+    ) -> Generator[T]:
+        """function(shared, item) for each item. Only a few are under way at a time, so memory stays bounded.
+
+        A `compiled` function releases Python's lock, so within this process it runs on a few threads.
+        """
+        if self.in_process and not compiled:
             yield from (function(shared, item) for item in items)
             return
-        # As bytes, the model travels whole, and Dask does not look inside it for tasks.
-        payload = _packed((function, shared))
-        with _cluster(self.scheduler, payload) if self.scheduler else _cores(self.jobs, payload) as (submit, width):
+        with self._pool(function, shared) as (submit, width):
             waiting: deque[Callable[[], Any]] = deque()
             for item in items:
-                waiting.append(submit(_packed(item)))
+                waiting.append(submit(item if self.in_process else _packed(item)))
                 if len(waiting) > 2 * width:
                     yield waiting.popleft()()
             while waiting:
                 yield waiting.popleft()()
+
+    def _pool(self, function: Callable[[Any, Any], Any], shared: Any) -> AbstractContextManager[tuple[Submit, int]]:
+        if self.in_process:
+            return _threads(partial(function, shared))
+        # As bytes, the model travels whole, and Dask does not look inside it for tasks.
+        payload = _packed((function, shared))
+        return _cluster(self.scheduler, payload) if self.scheduler else _cores(self.jobs, payload)
+
+
+@contextmanager
+def _threads(task: Callable[[Any], Any]) -> Iterator[tuple[Submit, int]]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(cores, _MOST_THREADS))
+    try:
+        yield (lambda item: pool.submit(task, item).result), min(cores, _MOST_THREADS)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class _KeepingStrides(pickle.Pickler):

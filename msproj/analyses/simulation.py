@@ -49,7 +49,7 @@ def simulation(
         assert sample
         run = SimulatedSample(model, view, notes, individuals, detail, sample, seed)
     plan = replace(run.plan, biographies=events)
-    if scenario._written.spec.uncertainty:
+    if "uncertainty" in scenario._written.spec.model_fields_set:
         notes.assume("simulate leaves the uncertainty block out: its errors are those of the simulation alone")
     if individuals.rules:
         notes.assume("in agreement, the expected values leave out the multipliers of the simulation block")
@@ -58,7 +58,7 @@ def simulation(
         examples = lifelines(plan, model, view)  # first, so that local workers find the kernel compiled
         totals, done = Totals(plan), 0
         biographies = unless_finished.enter_context(closing(Biographies(plan, model))) if events else None
-        with closing(workers.map(run_chunk, plan, plan.chunks())) as outcomes:
+        with closing(workers.map(run_chunk, plan, plan.chunks(), compiled=True)) as outcomes:
             for outcome in outcomes:
                 totals.add(outcome)
                 if biographies:
