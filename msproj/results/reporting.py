@@ -14,7 +14,7 @@ from msproj.errors import InputError
 from msproj.extras import require
 from msproj.results import headlines
 from msproj.results.folder import publish
-from msproj.results.stored import RESULT_FORMAT
+from msproj.results.stored import RESULT_FORMAT, is_drawing, is_intact
 from msproj.version import __version__
 
 if TYPE_CHECKING:
@@ -64,8 +64,9 @@ def add_to_results(runs: Runs, folder: Path, charts: str | None) -> Path:
     record = dict(next(iter(runs.values()))[0])
 
     def fill(stage: Path) -> dict[str, Any]:
-        for name in record["files"]:
-            shutil.copy2(folder / name, stage / name)
+        for name, digest in record["files"].items():
+            if not is_drawing(name) or is_intact(folder, name, digest):
+                shutil.copy2(folder / name, stage / name)
         draw(runs, stage, True, charts)
         return record
 

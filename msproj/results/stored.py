@@ -13,34 +13,64 @@ from msproj.errors import InputError, Place
 from msproj.results.folder import RECORD, checksum
 
 RESULT_FORMAT = 1
+_KEYS = {
+    "command",
+    "title",
+    "options",
+    "seed",
+    "scenario",
+    "inputs",
+    "states",
+    "sexes",
+    "ages",
+    "warnings",
+    "assumptions",
+}
+_REMEDY = "Name a folder that a command wrote, such as results/base/project."
 _TYPES = {"integer": pl.Int64, "number": pl.Float64, "text": pl.String}
 
 
 def read_folder(folder: Path) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
     """The tables, and the record of the run."""
     place = Place(str(folder))
+    if not folder.is_dir():
+        found = "this is a file" if folder.exists() else "there is no such folder"
+        raise InputError(f"{found}. {_REMEDY}", place)
     try:
         run = json.loads((folder / RECORD).read_bytes())
-        ours, version, files = run["program"] == "msproj" and "output" in run, run["format"], dict(run["files"])
+        ours, version, files = run["program"] == "msproj", int(run["format"]), dict(run["files"])
     except (OSError, ValueError, KeyError, TypeError):
         ours = False
     if not ours:
         inside = sorted(str(path.parent) for pattern in ("*", "*/*") for path in folder.glob(f"{pattern}/{RECORD}"))
-        hint = (
-            f"Did you mean {inside[0]}?"
-            if inside
-            else "Name a folder that a command wrote, such as results/base/project."
-        )
+        hint = f"Did you mean {inside[0]}?" if inside else _REMEDY
         raise InputError(f"this folder has no {RECORD} of an msproj run. {hint}", place)
     if version > RESULT_FORMAT:
         raise InputError(f"these results have format {version}, from a later msproj. Upgrade msproj.", place)
+    if run.get("command") == "report":
+        raise InputError("this folder holds a report, and no results. Name the folders that it was made from.", place)
     for name, digest in files.items():
-        if Path(name).name != name or not (folder / name).is_file() or checksum(folder / name) != digest:
+        if not is_drawing(name) and not is_intact(folder, name, digest):
             raise InputError(f"{name} is missing, or has changed since the run. Run the command again.", place)
-    output = run["output"]
-    return {
-        name: _table(folder / f"{name}.{output['format']}", columns, output) for name, columns in run["tables"].items()
-    }, run
+    try:
+        output = run["output"]
+        paths = {name: f"{name}.{output['format']}" for name in run["tables"]}
+        if set(paths.values()) <= set(files) and set(run) >= _KEYS:
+            return {name: _table(folder / path, run["tables"][name], output) for name, path in paths.items()}, run
+    except (KeyError, TypeError, AttributeError, pl.exceptions.PolarsError):
+        pass
+    raise InputError(
+        f"{RECORD} has changed since the run, and does not describe these tables. Run the command again.", place
+    )
+
+
+def is_drawing(name: str) -> bool:
+    """A report or a figure, which may be retouched or deleted with no harm to the results."""
+    return name.endswith((".html", ".svg", ".png"))
+
+
+def is_intact(folder: Path, name: str, digest: str) -> bool:
+    return Path(name).name == name and (folder / name).is_file() and checksum(folder / name) == digest
 
 
 def _table(path: Path, columns: dict[str, str], output: dict[str, str]) -> pl.DataFrame:

@@ -5,7 +5,7 @@ Users' labels reach a chart only as data, never as field names or expressions, s
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,8 +18,12 @@ from msproj.axes import ALL
 # Okabe and Ito's colours, then two of Paul Tol's: all safe for colour-blind readers.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#F0E442", "#882255")
 INK, GREY = "#333333", "#BBBBBB"
+# Whatever is not a state has colours that no state has.
+OTHER_COLOURS = ("#CC6677", "#44AA99", "#999933", "#AA4499", "#6699CC", "#661100", "#DDCC77", "#777777")
+SEX_COLOURS = {ALL: INK, "female": "#762A83", "male": "#8C6D31"}
 WIDTH, HEIGHT = 620, 290
-PANEL = {"width": 290, "height": 200}
+_PANEL = {"width": 280, "height": 190}
+_MOST_PANELS = 16
 _DIGITS = 6
 _STYLE = {
     "font": "Helvetica, Arial, sans-serif",
@@ -29,10 +33,18 @@ _STYLE = {
         "titleFontSize": 12,
         "titleFontWeight": "normal",
         "gridColor": "#EBEBEB",
-        "labelLimit": 170,
+        "labelLimit": 260,
+        "labelFlush": False,
+        "labelSeparation": 6,
     },
-    "legend": {"labelFontSize": 12, "titleFontSize": 12, "labelLimit": 190, "symbolOpacity": 1},
-    "header": {"labelFontSize": 12, "labelFontWeight": "bold", "labelLimit": 280},
+    "legend": {
+        "labelFontSize": 12,
+        "titleFontSize": 12,
+        "labelLimit": 260,
+        "symbolOpacity": 1,
+        "symbolStrokeWidth": 2.5,
+    },
+    "header": {"labelFontSize": 12, "labelFontWeight": "bold", "labelLimit": 420},
     "title": {"fontSize": 12},
 }
 
@@ -71,39 +83,73 @@ def years(field: str = "year", title: str = "Year") -> Any:
     return alt.X(
         f"{field}:Q",
         title=title,
-        axis=alt.Axis(format="d", tickMinStep=1, tickCount=6),
+        axis=alt.Axis(format="d", tickMinStep=1, tickCount=5),
         scale=alt.Scale(zero=False, nice=False),
     )
 
 
 def ages(title: str = "Age (years)") -> Any:
-    return alt.X("age:Q", title=title, scale=alt.Scale(zero=False, nice=False))
+    return alt.X("age:Q", title=title, scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickCount=7))
 
 
-def people_axis(**options: Any) -> Any:
-    """1,200,000 as 1.2M, and small numbers as they are."""
-    return alt.Axis(
-        labelExpr="abs(datum.value) < 10000 ? format(datum.value, ',~g') : "
-        "replace(format(datum.value, '~s'), 'G', 'bn')",
-        **options,
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
+def sex_colour(sexes: Sequence[str]) -> Any:
+    return coloured("sex", sexes, [SEX_COLOURS[sex] for sex in sexes], "sex")
+
+
+def dashed_sexes(table: pl.DataFrame) -> Any:
+    return alt.StrokeDash("sex:N", legend=alt.Legend(title="sex") if table["sex"].n_unique() > 1 else None)
+
+
+def steps(table: pl.DataFrame) -> pl.DataFrame:
+    """Each age group's row at both its ends, to be joined by `order`. The open group is as wide as the one below."""
+    bounds = table["age"].cast(pl.Float64).unique().sort().to_list()
+    tops = dict(zip(bounds, [*bounds[1:], 2 * bounds[-1] - bounds[-2] if len(bounds) > 1 else bounds[0] + 1]))
+    table = table.with_columns(pl.col("age").cast(pl.Float64), order=2 * pl.col("age").rank("dense"))
+    return pl.concat([table, table.with_columns(pl.col("age").replace_strict(tops), pl.col("order") + 1)])
+
+
+def number_axis(**options: Any) -> Any:
+    """Numbers in full, all with as many decimals as the ticks need."""
+    return alt.Axis(format=",f", **options)
+
+
+def log_rates(field: str, title: str = "Per person-year (log scale)") -> Any:
+    decades = {
+        "condition": {"test": "abs(log(datum.value) / LN10 - round(log(datum.value) / LN10)) < 1e-6", "value": 1},
+        "value": 0,
+    }
+    return alt.Y(
+        f"{field}:Q",
+        title=title,
+        scale=alt.Scale(type="log"),
+        axis=alt.Axis(format="~r", tickCount=5, gridOpacity=decades),
     )
-
-
-def log_rates(field: str, title: str) -> Any:
-    return alt.Y(f"{field}:Q", title=title, scale=alt.Scale(type="log"), axis=alt.Axis(format="~r", tickCount=5))
 
 
 def by_sex(chart: Any, sexes: Sequence[str]) -> Any:
     if len(sexes) == 1:
         return chart.properties(width=WIDTH, height=HEIGHT)
-    return chart.properties(width=PANEL["width"], height=HEIGHT - 40).facet(
+    return chart.properties(width=_PANEL["width"], height=HEIGHT - 40).facet(
         column=alt.Column("sex:N", title=None, sort=list(sexes))
     )
 
 
-def panels(chart: Any, order: Iterable[str]) -> Any:
-    """A small chart for each label of the field `panel`."""
-    faceted = chart.properties(**PANEL).facet(facet=alt.Facet("panel:N", title=None, sort=list(order)), columns=2)
+def first_panels(table: pl.DataFrame) -> tuple[pl.DataFrame, str]:
+    """As many panels as a reader can take in, and a sentence if that is not all."""
+    names = table["panel"].unique(maintain_order=True).to_list()
+    note = f"These are the first {_MOST_PANELS} of {len(names):,} panels." * (len(names) > _MOST_PANELS)
+    return table.filter(pl.col("panel").is_in(names[:_MOST_PANELS])), note
+
+
+def panels(chart: Any, table: pl.DataFrame) -> Any:
+    """A small chart for each label in the table's column `panel`."""
+    order = table["panel"].unique(maintain_order=True).to_list()
+    chart = chart.properties(**(_PANEL if len(order) > 1 else {"width": WIDTH, "height": HEIGHT}))
+    faceted = chart.facet(facet=alt.Facet("panel:N", title=None, sort=order), columns=2)
     return faceted.resolve_scale(y="independent").resolve_axis(x="independent")
 
 
@@ -141,9 +187,20 @@ class Dimension:
     def by(self) -> str:
         return f" by {self.name}" if self.several else ""
 
-    def colour(self, field: str = "label", title: str | None = None) -> Any:
-        colours = [PALETTE[(self.offset + at) % len(PALETTE)] for at in range(len(self.shown))]
-        return coloured(field, self.shown, [*colours[:-1], GREY] if self.folds else colours, title or self.name)
+    @property
+    def named(self) -> list[str]:
+        """The labels that have a colour of their own."""
+        return self.shown[:-1] if self.folds else self.shown
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        own = {label: PALETTE[(self.offset + at) % len(PALETTE)] for at, label in enumerate(self.named)}
+        return {label: own.get(label, GREY) for label in self.shown}
+
+    def colour(self, title: str | None = None, rest: bool = True) -> Any:
+        """For the field `label`. `rest` is whether the chart draws the labels that are added together."""
+        labels = self.shown if rest else self.named
+        return coloured("label", labels, [self.colours[label] for label in labels], title or self.name)
 
     def label(self, column: str | None = None) -> pl.Expr:
         own = pl.col(column or self.name)
@@ -180,7 +237,13 @@ class Run:
 
     @cached_property
     def dimensions(self) -> list[Dimension]:
-        sized = [("population", "population"), ("lifetable", "Lx"), ("stable", "share"), ("stationary", "population")]
+        sized = [
+            ("population", "population"),
+            ("lifetable", "Lx"),
+            ("stable", "share"),
+            ("stationary", "population"),
+            ("population", "value"),
+        ]
         source = next(
             ((self.tables[name], column) for name, column in sized if column in self.tables.get(name, ())), None
         )
@@ -188,7 +251,7 @@ class Run:
         for name, labels in self.record["states"].items():
             sizes = (
                 dict(source[0].group_by(name).agg(pl.col(source[1]).sum().round_sig_figs(9)).iter_rows())
-                if source and len(labels) > len(PALETTE)
+                if source and name in source[0].columns and len(labels) > len(PALETTE)
                 else {}
             )
             found.append(Dimension(name, labels, list(self.record["states"]), sizes, offset))

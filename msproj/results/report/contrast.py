@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import altair as alt
 import polars as pl
@@ -11,7 +12,7 @@ from msproj.axes import ALL
 from msproj.results.report.canvas import (
     HEIGHT,
     INK,
-    PALETTE,
+    OTHER_COLOURS,
     WIDTH,
     Canvas,
     Figure,
@@ -19,14 +20,22 @@ from msproj.results.report.canvas import (
     ages,
     by_sex,
     coloured,
+    number_axis,
     panels,
-    people_axis,
     years,
 )
-from msproj.results.report.population import headline_indicators, level, with_headroom
+from msproj.results.report.trends import headline_indicators, indicator_titles, level, with_headroom
 
-_RUN_COLOURS = (INK, *PALETTE[5:7], *PALETTE[:5], *PALETTE[7:]) * 10
 _MOST_STATES = 8
+
+
+def _by_run(names: Sequence[str]) -> dict[str, Any]:
+    """Dashes as well as colours, so that a line still shows where another lies on top of it."""
+    dashes = [[1, 0], [7, 4], [2, 3], [10, 3, 2, 3], [4, 7]]
+    scale = alt.Scale(domain=list(names), range=[dashes[at % len(dashes)] for at in range(len(names))])
+    legend = alt.Legend(title=None, symbolType="stroke", symbolSize=700)
+    colour = coloured("run", names, (INK, *OTHER_COLOURS) * len(names)).legend(legend)
+    return {"color": colour, "strokeDash": alt.StrokeDash("run:N", scale=scale, legend=legend)}
 
 
 def _lines(tables: Mapping[str, pl.DataFrame], run: Run) -> Figure:
@@ -37,22 +46,19 @@ def _lines(tables: Mapping[str, pl.DataFrame], run: Run) -> Figure:
         for dimension in (one for one in run.dimensions if 1 < len(one.labels) <= _MOST_STATES):
             own = dimension.margin(table).filter(pl.col("indicator") == "population", pl.col("sex") == ALL)
             rows.append(own.with_columns(panel="Population, " + pl.col("label") + " (people)"))
-        panel = pl.when(pl.col("sex") == ALL).then("panel").otherwise(pl.col("panel") + ", " + pl.col("sex"))
-        parts += [part.select(pl.col("year").cast(pl.Float64), "value", panel=panel, run=pl.lit(name)) for part in rows]
+        parts += [part.select(pl.col("year").cast(pl.Float64), "value", "panel", run=pl.lit(name)) for part in rows]
     canvas, table = Canvas(), pl.concat(parts)
     base = canvas.chart(table).encode(x=years())
-    dash = alt.StrokeDash("run:N", scale=alt.Scale(domain=list(tables)), legend=alt.Legend(title=None))
     lines = base.mark_line().encode(
         y=level(),
-        color=coloured("run", list(tables), _RUN_COLOURS),
-        strokeDash=dash,
+        **_by_run(list(tables)),
         tooltip=["run:N", "year:Q", "value:Q"],
     )
     return canvas.figure(
         "comparison",
         "The projections side by side",
         "",
-        panels(with_headroom(base) + lines, table["panel"].unique(maintain_order=True)),
+        panels(with_headroom(base) + lines, table),
     )
 
 
@@ -68,10 +74,10 @@ def comparison_figures(run: Run) -> Iterator[Figure]:
     table = table.filter(pl.col("sex") == sex).with_columns(pl.col("factor").str.replace("_", " "))
     y = alt.Y(
         "contribution:Q",
-        title=f"Difference in {indicator.replace('_', ' ')}" + f", {sex}" * (sex != ALL),
-        axis=people_axis(),
+        title="Difference: " + indicator_titles(run).get(indicator, indicator.replace("_", " ")) + f", {sex}" * (sex != ALL),
+        axis=number_axis(),
     )
-    colours = ("#777777", "#44AA99", "#DDCC77", "#88CCEE", "#CC6677", "#AA4499")
+    colours = ("#777777", "#44AA99", "#DDCC77", "#88CCEE", "#CC6677", "#AA4499", "#999933", "#661100")
     chart = (
         canvas.chart(table)
         .mark_bar(size=max(1, 0.8 * WIDTH / (table["year"].n_unique() + 1)))
@@ -84,7 +90,7 @@ def comparison_figures(run: Run) -> Iterator[Figure]:
     )
     net = table.group_by("year", maintain_order=True).agg(pl.col("contribution").sum())
     chart += canvas.chart(net).mark_line(color="black").encode(x="year:Q", y=y)
-    caption = f"{others[0]} less {first}. The parts add up to the black line."
+    caption = f"The black line is {others[0]} less {first}, and the parts add up to it."
     yield canvas.figure(
         "decomposition", "What makes the difference", caption, chart.properties(width=WIDTH, height=HEIGHT)
     )
@@ -103,35 +109,55 @@ def side_by_side(runs: Mapping[str, Run]) -> Iterator[Figure]:
             for name, run in projections.items()
         }
         yield _lines(tables, first if alike else Run({**first.record, "states": {"state": [ALL]}}, {}))
-    for source, column, title, unit in (
-        ("lifetable", "ex", "Life expectancy by age", "Years still to be lived"),
-        ("stable", "share", "The stable populations", "Share of the population in each age group"),
+    for source, title, caption, y in (
+        (
+            "lifetable",
+            "Life expectancy by age",
+            "Of a series, the last table.",
+            alt.Y("value:Q", title="Years still to be lived"),
+        ),
+        (
+            "stable",
+            "The stable populations",
+            "The open group is left out.",
+            alt.Y("value:Q", title="Share of the population per year of age", axis=alt.Axis(format="%")),
+        ),
     ):
-        parts = {name: run.tables[source] for name, run in runs.items() if source in run.tables}
+        parts = {name: _by_age(run, source) for name, run in runs.items() if source in run.tables and run.aged}
         if len(parts) > 1:
-            canvas, table = (
-                Canvas(),
-                pl.concat(_by_age(table, column).with_columns(run=pl.lit(name)) for name, table in parts.items()),
-            )
+            canvas, table = Canvas(), pl.concat(table.with_columns(run=pl.lit(name)) for name, table in parts.items())
             chart = (
                 canvas.chart(table)
-                .mark_line(point=table["age"].n_unique() < 3)
-                .encode(
-                    x=ages(),
-                    y=alt.Y(f"{column}:Q", title=unit),
-                    color=coloured("run", list(parts), _RUN_COLOURS),
-                    tooltip=["run:N", "age:Q", f"{column}:Q"],
-                )
+                .mark_line()
+                .encode(x=ages(), y=y, tooltip=["run:N", "age:Q", "value:Q"], **_by_run(list(parts)))
             )
-            yield canvas.figure(
-                f"comparison-{source}",
-                title,
-                "All states together.",
-                by_sex(chart, table["sex"].unique(maintain_order=True).to_list()),
-            )
+            sexes = table["sex"].unique(maintain_order=True).to_list()
+            yield canvas.figure(f"comparison-{source}", title, f"All states together. {caption}", by_sex(chart, sexes))
 
 
-def _by_age(table: pl.DataFrame, column: str) -> pl.DataFrame:
+def shares_a_chart(run: Run, runs: Mapping[str, Run]) -> bool:
+    def kind(one: Run) -> str | None:
+        return next(
+            (
+                name
+                for name in ("indicators", "lifetable", "stable")
+                if name in one.tables and (one.aged or name == "indicators")
+            ),
+            None,
+        )
+
+    return kind(run) is not None and sum(kind(other) == kind(run) for other in runs.values()) > 1
+
+
+def _by_age(run: Run, source: str) -> pl.DataFrame:
+    table = run.tables[source]
     for dated in (name for name in ("year", "born") if name in table.columns):
         table = table.filter(pl.col(dated) == pl.col(dated).max())
-    return table.group_by("sex", pl.col("age").cast(pl.Float64), maintain_order=True).agg(pl.col(column).sum())
+    value = pl.col("share" if source == "stable" else "ex").sum()
+    table = table.group_by("sex", pl.col("age").cast(pl.Float64), maintain_order=True).agg(value=value)
+    if source == "lifetable":
+        return table
+    width = run.upper_bounds() - pl.col("age")  # the runs' age groups may differ
+    return table.filter(pl.col("age") < pl.col("age").max()).with_columns(
+        pl.col("value") / width, pl.col("age") + width / 2
+    )

@@ -1,4 +1,4 @@
-"""Charts that set a model beside what it should match: records, a simulation's expected values, or its inputs."""
+"""Charts that set a model beside what it should match: records, or a simulation's expected values."""
 
 from __future__ import annotations
 
@@ -10,44 +10,43 @@ import polars as pl
 from msproj.axes import ALL
 from msproj.results.report.canvas import (
     INK,
-    PALETTE,
+    OTHER_COLOURS,
     WIDTH,
     Canvas,
     Figure,
     Run,
     ages,
     coloured,
+    first_panels,
     log_rates,
+    number_axis,
     panels,
-    people_axis,
+    sentences,
+    sex_colour,
     years,
 )
-from msproj.results.report.population import SEX_COLOURS
 
-_MOST_PANELS = 16
 _LIVES = 30
 _MOVE = pl.col("from") + " to " + pl.col("to")
-
-
-def _first_panels(table: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    names = table["panel"].unique(maintain_order=True).to_list()[:_MOST_PANELS]
-    return table.filter(pl.col("panel").is_in(names)), names
 
 
 def estimation_figures(run: Run) -> Iterator[Figure]:
     if len(run.tables.get("observed_expected", ())):
         yield _observed_and_fitted(run)
-    if "exposures" in run.tables:
+    if "exposures" in run.tables and run.tables["exposures"]["events"].sum():
         yield _observed_rates(run)
     if len(run.tables.get("baseline", ())):
         yield _baseline(run)
 
 
 def _observed_and_fitted(run: Run) -> Figure:
-    canvas, table = Canvas(), run.tables["observed_expected"].with_columns(panel=_MOVE)
+    canvas, table = Canvas(), run.tables["observed_expected"]
+    block = run.record["scenario"]["estimate"]
+    no_moves = block.get("survey") is not None or block.get("model") == "prevalence"
+    table = table.with_columns(panel=pl.col("to") if no_moves else _MOVE)
     table = table.filter((pl.col("observed") + pl.col("expected")).sum().over("panel") > 0)
     clock = next((name for name in ("age", "duration") if name in table.columns), None)
-    colour = coloured("kind", ["observed", "fitted"], [INK, PALETTE[5]])
+    colour = coloured("kind", ["observed", "fitted"], [INK, OTHER_COLOURS[0]])
     both = table.rename({"expected": "fitted"}).unpivot(
         ["observed", "fitted"], index=["panel", *filter(None, [clock])], variable_name="kind"
     )
@@ -56,17 +55,17 @@ def _observed_and_fitted(run: Run) -> Figure:
             canvas.chart(both)
             .mark_bar()
             .encode(
-                x=alt.X("value:Q", title="Count"),
+                x=alt.X("value:Q", title="Cases", axis=number_axis(tickCount=6)),
                 y=alt.Y("panel:N", title=None, sort=None),
-                yOffset="kind:N",
+                yOffset=alt.YOffset("kind:N", sort=["observed", "fitted"]),
                 color=colour,
             )
         )
         return canvas.figure("fit", "Observed against fitted", "", chart.properties(width=WIDTH - 100))
-    both, names = _first_panels(both.rename({clock: "age"}))
+    both, note = first_panels(both.rename({clock: "age"}))
     base = canvas.chart(both).encode(
         x=ages(f"{clock.capitalize()} (years, start of five-year band)"),
-        y=alt.Y("value:Q", title="Count"),
+        y=alt.Y("value:Q", title="Cases"),
         color=colour,
         tooltip=["age:Q", "kind:N", "value:Q"],
     )
@@ -76,23 +75,21 @@ def _observed_and_fitted(run: Run) -> Figure:
     return canvas.figure(
         "fit",
         "Observed against fitted",
-        "The counts in the records, and those that the model expects for the same people.",
-        panels(chart, names),
+        sentences("The counts in the records, and those that the model expects for the same people.", note),
+        panels(chart, both),
     )
 
 
 def _observed_rates(run: Run) -> Figure:
     canvas, table = Canvas(), run.tables["exposures"].filter(pl.col("events") > 0)
-    table, names = _first_panels(
+    table, note = first_panels(
         table.with_columns(
             panel=_MOVE + ", from " + pl.col("year").cast(pl.String) if "year" in table.columns else _MOVE
         )
     )
     shift = pl.col("sex").replace_strict({sex: (at + 1) / (len(run.sexes) + 1) for at, sex in enumerate(run.sexes)})
     table = table.with_columns(age=pl.col("age") + shift * (run.upper_bounds() - pl.col("age")))
-    base = canvas.chart(table).encode(
-        x=ages(), color=coloured("sex", run.sexes, [SEX_COLOURS[sex] for sex in run.sexes], "sex")
-    )
+    base = canvas.chart(table).encode(x=ages(), color=sex_colour(run.sexes))
     title = "Per person-year (log scale)"
     chart = base.mark_rule().encode(y=log_rates("lower", title), y2="upper:Q") + base.mark_circle(
         size=30, opacity=1
@@ -100,22 +97,20 @@ def _observed_rates(run: Run) -> Figure:
     return canvas.figure(
         "observed-rates",
         "Observed rates",
-        "With 95% intervals. Groups with no events are not drawn.",
-        panels(chart, names),
+        sentences("With 95% intervals. Groups with no events are not drawn.", note),
+        panels(chart, table),
     )
 
 
 def _baseline(run: Run) -> Figure:
     canvas = Canvas()
-    table, names = _first_panels(run.tables["baseline"].with_columns(panel=_MOVE))
-    chart = canvas.chart(table.gather_every(1 + len(table) // 5000)).mark_line(
-        interpolate="step-after", color=PALETTE[0]
-    )
+    table, note = first_panels(run.tables["baseline"].with_columns(panel=_MOVE))
+    chart = canvas.chart(table.gather_every(1 + len(table) // 5000)).mark_line(interpolate="step-after", color=INK)
     chart = chart.encode(
-        x=alt.X("time:Q", title="Time (years)", scale=alt.Scale(zero=False)),
+        x=alt.X("time:Q", title="Time (years)", scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=6)),
         y=alt.Y("cumulative_hazard:Q", title="Cumulative hazard"),
     )
-    return canvas.figure("baseline", "Baseline hazard", "At covariates zero.", panels(chart, names))
+    return canvas.figure("baseline", "Baseline hazard", sentences("At covariates zero.", note), panels(chart, table))
 
 
 def simulation_figures(run: Run) -> Iterator[Figure]:
@@ -161,88 +156,50 @@ def _agreement(run: Run) -> Figure:
             *([dimension.margin(table)] if dimension.several else []),
         ]
     )
+    colour = alt.Color("colour:N", scale=None)
     table = table.with_columns(
-        low=pl.col("simulated") - 1.96 * pl.col("se"), high=pl.col("simulated") + 1.96 * pl.col("se")
+        colour=pl.col("label").replace_strict(dimension.colours, default="#777777"),
+        low=pl.col("simulated") - 1.96 * pl.col("se"),
+        high=pl.col("simulated") + 1.96 * pl.col("se"),
     )
     title = "Simulated against expected"
+    apart = "The expected values leave out the scenario's simulation block, so the two need not agree." * bool(
+        run.record["scenario"].get("simulation")
+    )
     if dated:
-        table, names = _first_panels(table.with_columns(panel="Population, " + pl.col("label") + " (people)"))
+        table, note = first_panels(table.with_columns(panel="Population, " + pl.col("label") + " (people)"))
         base = canvas.chart(table).encode(x=years())
-        y = alt.Y("low:Q", title=None, scale=alt.Scale(zero=False), axis=people_axis())
-        chart = base.mark_area(color=PALETTE[5], opacity=0.3).encode(y=y, y2="high:Q") + base.mark_line(
-            color=PALETTE[5]
-        ).encode(y="simulated:Q")
+        y = alt.Y("low:Q", title=None, scale=alt.Scale(zero=False), axis=number_axis())
+        chart = base.mark_area(opacity=0.3).encode(y=y, y2="high:Q", color=colour) + base.mark_line().encode(
+            y="simulated:Q", color=colour
+        )
         chart += base.mark_line(color="black", strokeDash=[4, 3]).encode(y="expected:Q")
         return canvas.figure(
             "agreement",
             title,
-            "The simulation with its 95% Monte Carlo interval; the dashed line is the projection.",
-            panels(chart, names),
+            sentences(
+                "The simulation with its 95% Monte Carlo interval; the dashed line is the projection.", apart, note
+            ),
+            panels(chart, table),
         )
     gap = [(pl.col(name) - pl.col("expected")).alias(name) for name in ("simulated", "low", "high")]
     name = (
         pl.col("label")
         + (", " + pl.col("sex") if len(run.sexes) > 1 else pl.lit(""))
-        + ": "
-        + pl.col("expected").round(2).cast(pl.String)
+        + " ("
+        + pl.col("expected").round(1).cast(pl.String)
+        + " years)"
     )
-    base = canvas.chart(table.with_columns(*gap, name=name)).encode(
-        y=alt.Y("name:N", title="Expected years", sort=None)
+    base = canvas.chart(table.with_columns(*gap, name=name)).encode(y=alt.Y("name:N", title=None, sort=None))
+    chart = base.mark_rule().encode(
+        color=colour, x=alt.X("low:Q", title="Simulated less expected life expectancy (years)"), x2="high:Q"
     )
-    chart = base.mark_rule(color=PALETTE[5]).encode(
-        x=alt.X("low:Q", title="Simulated less expected life expectancy (years)"), x2="high:Q"
-    )
-    chart += base.mark_circle(color=PALETTE[5], size=60, opacity=1).encode(x="simulated:Q") + canvas.chart(
+    chart += base.mark_circle(size=60, opacity=1).encode(x="simulated:Q", color=colour) + canvas.chart(
         pl.DataFrame({"zero": [0]})
     ).mark_rule().encode(x="zero:Q")
     return canvas.figure(
         "agreement",
         title,
-        "With 95% Monte Carlo intervals.",
+        sentences("With 95% Monte Carlo intervals. The life table's value is in brackets.", apart),
         chart.properties(width=WIDTH - 120, height=26 * len(table)),
     )
-
-
-def input_figures(run: Run) -> Iterator[Figure]:
-    """The inputs of the first year, for the states that have a colour."""
-    dimension = run.dimensions[0]
-    for name in ("mortality", "transitions", "fertility", "emigration", "immigration", "net_migration"):
-        table = run.tables.get(name)
-        if table is None or not run.aged or len(run.dimensions) > 1 or table.is_empty():
-            continue
-        caption = f"In {table['year'][0]:g}." if "year" in table.columns else ""
-        table = table.filter(pl.col("year") == table["year"][0]) if "year" in table.columns else table
-        label = next(
-            (pl.col(column) for column in ("from", dimension.name) if column in table.columns),
-            pl.lit(dimension.shown[0]),
-        )
-        keys = {
-            "label": label,
-            "sex": pl.col("sex") if "sex" in table.columns else pl.lit(ALL),
-            "panel": "To " + pl.col("to") if "to" in table.columns else pl.lit(""),
-        }
-        table = (
-            table.filter(label.is_in(dimension.shown))
-            .group_by("age", **keys, maintain_order=True)
-            .agg(pl.col("value").sum())
-        )
-        logged = name in ("mortality", "transitions")
-        table, names = _first_panels(
-            table.with_columns(value=pl.when((pl.col("value") > 0) | (not logged)).then("value"))
-        )
-        unit = "People a year" if name.endswith("migration") and name != "emigration" else "Per person-year"
-        canvas = Canvas()
-        chart = (
-            canvas.chart(table)
-            .mark_line(interpolate="step-after", strokeWidth=1.6)
-            .encode(
-                x=ages(),
-                y=log_rates("value", f"{unit} (log scale)") if logged else alt.Y("value:Q", title=unit),
-                color=dimension.colour(),
-                strokeDash=alt.StrokeDash(
-                    "sex:N", legend=alt.Legend(title="sex") if table["sex"].n_unique() > 1 else None
-                ),
-            )
-        )
-        chart = panels(chart, names) if name == "transitions" else chart.properties(width=WIDTH, height=260)
-        yield canvas.figure(name, name.replace("_", " ").capitalize(), caption, chart)

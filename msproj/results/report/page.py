@@ -15,10 +15,12 @@ import yaml
 
 from msproj.results import headlines
 from msproj.results.report.canvas import Figure, Run
-from msproj.results.report.contrast import comparison_figures, side_by_side
-from msproj.results.report.evidence import estimation_figures, input_figures, simulation_figures
+from msproj.results.report.contrast import comparison_figures, shares_a_chart, side_by_side
+from msproj.results.report.evidence import estimation_figures, simulation_figures
+from msproj.results.report.inputs import input_figures
 from msproj.results.report.life import life_table_figures
-from msproj.results.report.population import projection_figures, stable_figures
+from msproj.results.report.population import projection_figures
+from msproj.results.report.stable import stable_figures
 from msproj.version import __version__
 
 _LONGEST_SCENARIO = 60_000  # characters
@@ -32,7 +34,7 @@ Promise.all([...document.querySelectorAll("figure")].map(async (figure) => {
 """
 _STYLE = """
 body { font: 15px/1.5 Helvetica, Arial, sans-serif; color: #222; background: white;
-  max-width: 900px; margin: 2em auto; padding: 0 1em; }
+  max-width: 960px; margin: 2em auto; padding: 0 1em; }
 h1 { font-size: 1.6em; } h2 { font-size: 1.15em; margin: 2em 0 0.2em; }
 h1, h2, li, td, p { overflow-wrap: anywhere; }
 figure { margin: 0; overflow-x: auto; break-inside: avoid; } figcaption, footer { color: #555; font-size: 0.9em; }
@@ -60,7 +62,8 @@ def _figures_of(run: Run) -> Iterator[Figure]:
         "estimate": estimation_figures,
         "rates": input_figures,
     }
-    yield from drawers[command](run)
+    if command in drawers:
+        yield from drawers[command](run)
 
 
 class Page:
@@ -71,10 +74,11 @@ class Page:
         self.single = len(runs) == 1
         self.title = headlines.title(first.record) if self.single else f"A comparison of {len(runs)} runs"
         self.figures = list(_figures_of(first) if self.single else side_by_side(runs))
-        if not self.figures and not self.single:  # runs of different kinds have nothing to share a chart
-            self.figures = [
+        if not self.single:
+            self.figures += [
                 Figure(f"{number}-{figure.name}", f"{name}: {figure.title}", figure.caption, figure.spec)
                 for number, (name, run) in enumerate(runs.items(), start=1)
+                if not shares_a_chart(run, runs)
                 for figure in _figures_of(run)
             ]
 
@@ -83,6 +87,7 @@ class Page:
         for name, run in self.runs.items():
             body += [
                 f"<h2>{escape(name)}</h2>" * (not self.single),
+                _options(run.record),
                 headlines.as_html(headlines.of(run.record, run.tables)),
             ]
             body.append(_list((f"Warning: {warning}." for warning in run.record["warnings"]), "warnings"))
@@ -144,16 +149,27 @@ def _list(items: Iterable[str], style: str = "") -> str:
     return f'<ul class="{style}">{entries}</ul>' if entries else ""
 
 
-def _assumptions(record: Mapping[str, Any]) -> Sequence[str]:
+def _options(record: Mapping[str, Any]) -> str:
+    """They stand under the title, since a table without a cause of death, say, is not the plain one."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return ", ".join(map(text, value))
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
     options = [
-        f"{name} {value}"
+        name.replace("_", " ") + f" {text(value)}" * (value is not True)
         for name, value in {**record["options"], "seed": record["seed"]}.items()
         if value or (name, value) == ("seed", 0)
     ]
+    return f"<p>Options: {escape('; '.join(options))}.</p>" * bool(options)
+
+
+def _assumptions(record: Mapping[str, Any]) -> Sequence[str]:
     facts = [f"Rates become survival by the {record['scenario']['method']} form."] * (
         record["command"] not in ("estimate", "simulate")
     )
-    facts += [f"Options: {'; '.join(options)}."] * bool(options) + [f"Note: {note}." for note in record["assumptions"]]
+    facts += [f"Note: {note}." for note in record["assumptions"]]
     scenario = yaml.safe_dump(
         dict(record["scenario"]), sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
     )
