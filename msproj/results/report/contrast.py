@@ -74,7 +74,9 @@ def comparison_figures(run: Run) -> Iterator[Figure]:
     table = table.filter(pl.col("sex") == sex).with_columns(pl.col("factor").str.replace("_", " "))
     y = alt.Y(
         "contribution:Q",
-        title="Difference: " + indicator_titles(run).get(indicator, indicator.replace("_", " ")) + f", {sex}" * (sex != ALL),
+        title="Difference: "
+        + indicator_titles(run).get(indicator, indicator.replace("_", " "))
+        + f", {sex}" * (sex != ALL),
         axis=number_axis(),
     )
     colours = ("#777777", "#44AA99", "#DDCC77", "#88CCEE", "#CC6677", "#AA4499", "#999933", "#661100")

@@ -165,24 +165,25 @@ def _expectancies_by_age(run: Run, dimension: Dimension) -> Figure:
     )
 
 
-def _starting_points(run: Run) -> tuple[float, list[str]]:
-    """The first round age at which the most states have people in them, and those states: no one is born widowed."""
+def _starting_points(run: Run, dimension: Dimension) -> tuple[float, list[str]]:
+    """The first round age with people in the most labels, and the states held then: no one is born widowed."""
     names, table = list(run.record["states"]), run.tables["lifetable"]
-    lived = table.group_by("age", origin=pl.concat_str(names, separator=" / "), maintain_order=True).agg(
-        pl.col("Lx").sum()
-    )
+    lived = table.group_by(
+        "age", label=dimension.name, origin=pl.concat_str(names, separator=" / "), maintain_order=True
+    ).agg(pl.col("Lx").sum())
     least = min(_OCCUPIED, 0.1 / lived["origin"].n_unique())
     held = lived.filter(
         pl.col("Lx") > least * pl.col("Lx").sum().over("age"),
         (pl.col("age") % 5 == 0) | (pl.col("age") == run.record["ages"][0]),
         pl.col("age").is_in(run.tables["expectancies"]["age"].unique().to_list()),
     )
-    held = held.filter(pl.len().over("age") == pl.len().over("age").max()).filter(pl.col("age") == pl.col("age").min())
+    labels = pl.col("label").n_unique().over("age")
+    held = held.filter(labels == labels.max()).filter(pl.col("age") == pl.col("age").min())
     return (held["age"][0] if len(held) else run.record["ages"][0]), held["origin"].to_list()
 
 
 def _by_starting_state(run: Run, dimension: Dimension) -> Iterator[Figure]:
-    canvas, (age, held) = Canvas(), _starting_points(run)
+    canvas, (age, held) = Canvas(), _starting_points(run, dimension)
     table = run.tables["expectancies"].filter(pl.col("age") == age).drop_nulls("ex")
     origins = [name for name in table.columns if name == "from" or name.startswith("from_")]
     table = table.with_columns(

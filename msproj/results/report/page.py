@@ -38,6 +38,7 @@ body { font: 15px/1.5 Helvetica, Arial, sans-serif; color: #222; background: whi
 h1 { font-size: 1.6em; } h2 { font-size: 1.15em; margin: 2em 0 0.2em; }
 h1, h2, li, td, p { overflow-wrap: anywhere; }
 figure { margin: 0; overflow-x: auto; break-inside: avoid; } figcaption, footer { color: #555; font-size: 0.9em; }
+figure svg { max-width: 100%; height: auto; } .vega-embed { max-width: 100%; }
 figcaption { margin-bottom: 0.6em; } footer { margin-top: 3em; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.25em 0.9em; border-bottom: 1px solid #ddd; text-align: right; white-space: pre-wrap; }
