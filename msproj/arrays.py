@@ -51,7 +51,7 @@ def sum_by(values: Array, groups: Array, size: int) -> Array:
     count = values.shape[-1]
     if count * size <= 4096:
         members = (groups[:, None] == np.arange(size)).astype(float)
-        if values.ndim > 2 and 0 < values.strides[0] < values.strides[-1]:  # see draws_innermost
+        if _lies_by_draw(values):
             return np.moveaxis(members.T @ np.moveaxis(values, 0, -1), -1, 0)
         return values @ members
     rows = [np.bincount(groups, row, size) for row in values.reshape(-1, count)] if count else None
@@ -80,3 +80,14 @@ def distinct(*arrays: Any) -> Array:
 def translated(lookup: Array, codes: Array) -> Array:
     """lookup[codes], without a pass over millions of codes where it would change none."""
     return codes if np.array_equal(lookup, np.arange(len(lookup))) else lookup.take(codes)
+
+
+def _lies_by_draw(values: Array) -> bool:
+    return values.ndim > 2 and 0 < values.strides[0] < values.strides[-1]
+
+
+def gathered(values: Array, positions: Array) -> Array:
+    """values[..., positions], keeping draws innermost where they are."""
+    if _lies_by_draw(values):
+        return np.moveaxis(np.moveaxis(values, 0, -1).take(positions, axis=-2), -1, 0)
+    return values[..., positions]

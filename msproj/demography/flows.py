@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from msproj.arrays import Array, at_ages, distinct, joined, sum_by
+from msproj.arrays import Array, at_ages, distinct, gathered, joined, sum_by
 
 UNIT = np.ones((1, 1, 1))
 _MANY_PAIRS = 200
@@ -110,7 +110,7 @@ class Term:
     dimension: int = 0  # of crossed states, the one that the moves change
 
     def at_origins(self, by_state: Array) -> Array:
-        return by_state if by_state.shape[-1] == 1 else by_state[..., self.pairs.origin]
+        return by_state if by_state.shape[-1] == 1 else gathered(by_state, self.pairs.origin)
 
     def values(self) -> Array:
         return self.share * self.at_origins(self.exit)

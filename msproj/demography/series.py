@@ -123,10 +123,12 @@ class Series:
         )
         distinct, which = np.unique(centres, return_inverse=True)
         coefficients = np.stack([_taylor(kind, centre) for centre in distinct.tolist()], axis=1)[:, which]
-        sizes = np.abs(coefficients) * np.minimum(radius(centres), 50)[:, None] ** np.arange(_TERMS)
-        terms = _TERMS - np.argmax((sizes > _TOLERANCE * sizes[..., :1])[..., ::-1], axis=-1)
+        with np.errstate(divide="ignore"):
+            powers = np.log(np.clip(radius(centres), 1e-300, 50))[:, None] * np.arange(_TERMS)
+            sizes = np.log(np.abs(coefficients)) + powers  # as logarithms, since the smallest would underflow slowly
+        terms = _TERMS - np.argmax((sizes > math.log(_TOLERANCE) + sizes[..., :1])[..., ::-1], axis=-1)
         # The linear form may turn negative beyond an exit of 2, which only its matrix can tell.
-        unsuited = (pieces > 1) | (sizes.max(axis=(0, 2)) > 50) | ((highest > 2) & (kind == "linear"))
+        unsuited = (pieces > 1) | (sizes.max(axis=(0, 2)) > math.log(50)) | ((highest > 2) & (kind == "linear"))
         return Series(exits, notes, widths, centres, coefficients, np.where(unsuited | (terms == _TERMS), 0, terms))
 
     def at_ages(self, ages: Any) -> Series:
