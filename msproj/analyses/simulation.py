@@ -37,7 +37,16 @@ def simulation(
     progress: Callable[[int, int], None],
 ) -> Result:
     _check_options(cohort, sample, year)
+    written = scenario._written
+    linear = written.spec.method == "linear" and written.spec.ax == "half"
+    if linear:  # resolved anew, so that probabilities and targets are met by the constant rates that lives follow
+        scenario = Scenario(replace(written, spec=written.spec.model_copy(update={"method": "exponential"})))
     model, view, notes = begin(scenario, by)
+    if linear:
+        notes.warn(
+            "simulate holds each rate constant, so it used method: exponential in place of linear. Its results, and "
+            "the expected values in agreement, differ from the linear form's, most where rates are high"
+        )
     _refuse_what_cannot_be_honoured(scenario, model, list(view.states.dimensions), projecting=cohort is None)
     seed, individuals = chosen_seed(seed, notes), scenario._individuals
     notes.include(scenario._files.notes)
@@ -103,9 +112,7 @@ def _refuse_what_cannot_be_honoured(scenario: Scenario, model: Model, shown: lis
     if model.static:
         refuse("prevalence in place of transitions: it does not say who moves", "Give transitions.", "prevalence")
     if spec.ax != "half":
-        refuse("ax: the rates decide when in an interval people die", "Remove ax and method: linear.", "ax")
-    elif spec.method == "linear":
-        refuse("method: linear, since it holds each rate constant", "Add --set method=exponential.", "method")
+        refuse("ax: the rates decide when in an interval people die", "Remove it, or add --set ax=half.", "ax")
     if projecting and spec.constraints:
         refuse("constraints: each life runs on its own", 'Use project, or add --set "constraints=[]".', "constraints")
     if projecting and spec.targets.emigration:

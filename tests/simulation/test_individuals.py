@@ -240,7 +240,6 @@ def test_the_example_runs_and_the_life_table_says_what_it_leaves_out():
         ({}, {"sample": 1e-9}, "gives 0 people"),
         ({}, {"sample": 1e30}, "Choose a share"),
         ({}, {"sample": 1, "year": 2000}, "--year chooses"),
-        ({"method": "linear"}, {"cohort": 10}, "cannot honour method: linear"),
         ({"method": "linear", "ax": 2}, {"cohort": 10}, "cannot honour ax"),
         ({"open_group": "pooled"}, {"sample": 1}, "cannot honour open_group: pooled"),
         ({"net_migration": GROWING["immigration"] | {"value": -0.1}}, {"sample": 1}, "negative net_migration"),
@@ -302,3 +301,13 @@ def test_a_life_without_end_is_an_error():
         "simulation": {"duration": {"input": "mortality", "multiply": {0: 1, 5: 0}}},
     }
     refusal(lambda: msproj.simulate(scenario, cohort=100), "takes away death", error=msproj.SolutionError)
+
+
+@pytest.mark.parametrize("options", [{"cohort": 200}, {"sample": 0.2}])
+def test_a_linear_scenario_runs_as_the_exponential_one_and_says_so(options):
+    scenario = GROWING | {"targets": {"life_expectancy": 50}}
+    linear, plain = (msproj.simulate(scenario | {"method": form}, **options) for form in ("linear", "exponential"))
+    assert_frame_equal(linear.agreement, plain.agreement)
+    assert linear.run["scenario"]["method"] == "exponential"
+    (warning,) = set(linear.warnings) - set(plain.warnings)
+    assert "method: exponential in place of linear" in warning
