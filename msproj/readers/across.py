@@ -131,7 +131,8 @@ def _wide_dimension(
             return name
         if not (part.origin or part.to):
             raise InputError(
-                "this looks like a matrix of moves, but not which way round. Say rows: from, or rows: to.",
+                "this looks like a matrix of moves, but not which way round. Say rows: from, or rows: to. "
+                "If each column is the state that people leave, say wide: from.",
                 table.place(),
             )
         return "to" if part.origin else "from"

@@ -60,14 +60,17 @@ class Cells:
         return replace(self, dimensions=dimensions, values=self.values[chosen], rows=rows)
 
 
-def read_cells(table: Table, part: Part, dimensions: Dimensions) -> Cells:
+def read_cells(table: Table, part: Part, dimensions: Dimensions, exposure: bool = False) -> Cells:
     if not len(table):
         raise InputError("there are no rows of numbers below the header.", table.place())
     rename = Renamer(part)
     columns = dimension_columns(table, part, dimensions, rename)
     filters = {key: _filter_column(table, key, columns, dimensions) for key in part.where}
     rest = [i for i in range(len(table.headers)) if i not in columns.values() and i not in filters.values()]
-    across = value_columns(table, part, dimensions, columns, rest, rename)
+    heads = dimensions
+    if exposure and not {*columns, part.wide} & {"from", "to"}:  # people at risk have a state, and no destination
+        heads = {name: known for name, known in dimensions.items() if name not in ("from", "to")}
+    across = value_columns(table, part, heads, columns, rest, rename)
     ignored = [i for i in rest if i not in across.columns]
     numbers, decimal = read_numbers(table, across.columns, ignored, part.decimal, part.marks)
     has_number = np.logical_or.reduce([~np.isnan(column.values) for column in numbers])

@@ -122,7 +122,7 @@ class Builder:
             part = at.part
             with self._reading(at):
                 table = self.files.table(part, self.place(at, "file"), (*filter(None, [part.column]), *space.known))
-                cells = read_cells(table, part, space.known)
+                cells = read_cells(table, part, space.known, exposure="exposure" in at.path)
                 entries = parts_only(understood(cells, part, space, self.notes), part, space, counts, self.notes)
             self.files.readings.append({"input": dotted(at.path), "file": table.name, "rows": len(table)} | cells.how)
             self._entries[key] = entries
@@ -293,7 +293,7 @@ class Builder:
         if scope.count and space.role.count and lacking:
             raise InputError(
                 f"{space.role.name} is a count, and this part does not say which {' or '.join(lacking)} it is for. "
-                f"Add a {lacking[0]} column or selector, or multiply by shares under product.",
+                f"Add a column or selector for {lacking[0]}, or multiply by shares under product.",
                 self.place(at),
             )
 
@@ -429,9 +429,9 @@ class Builder:
         for name, size in zip(space.names[:-1], space.shape):
             key = "from" if name == space.moving else name
             if size > 1 and (key in top.named | scope.named) != (key in bottom.named | scope.named):
-                has, lacks = ("events", "exposure") if key in top.named else ("exposure", "events")
+                has, lacks = ("events are", "exposure is") if key in top.named else ("exposure is", "events are")
                 raise InputError(
-                    f"the {has} are by {key}, but the {lacks} are not. Give both by {key}, or neither.",
+                    f"the {has} by {key}, but the {lacks} not. Give both by {key}, or neither.",
                     self.place(events[0]),
                 )
         return top, bottom

@@ -127,7 +127,11 @@ class Space:
         for label in wanted:
             if name == "sex" and labels.readable("sex", label) and not labels.special(label):
                 label = labels.sex(label)
-                if label not in own and own != (ALL,) and not self.role.of_women:
+                if label not in own and own != (ALL,):
+                    if self.role.of_women:
+                        raise InputError(
+                            f"fertility is of women, so {self.role.name} cannot be for males. Remove its sex.", place
+                        )
                     continue  # the other sex, which this model leaves out
             chosen[slice(None) if label == ALL else position(label, own, name, place)] = True
         return chosen

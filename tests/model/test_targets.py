@@ -172,3 +172,10 @@ def test_a_stack_of_levels_gives_what_each_gives_alone(name, level):
     stacked = numbers(level, lambda wanted, _: wanted * factors[:, None, None])
     for draw, factor in zip(stacked, factors, strict=True):
         assert draw == approx(numbers(level * factor))
+
+
+@pytest.mark.parametrize(
+    "keys", [{"targets": {"tfr": {"sex": "male", "value": 3}}}, {"fertility": {"sex": "male", "value": 0.03}}]
+)
+def test_fertility_of_males_is_refused_with_the_reason(keys):
+    refusal(lambda: projected(**keys), "fertility is of women", "Remove its sex")

@@ -170,3 +170,14 @@ def test_a_year_in_a_caption_is_not_the_year_of_the_numbers(table):
 def test_headers_may_name_one_sex_with_each_year(table):
     lines = ["age,Females 2019,Females 2020", "0,1,2", "5,3,4", "10,5,6"]
     assert people(table(*lines), sexes=["female"]) == [2, 4, 6]
+
+
+def test_exposure_may_be_wide_by_the_state_that_people_leave(table):
+    events = table("age,from,to,value", "0,single,married,5", "5,single,married,20", "5,married,single,3")
+    exposure = table("age,married,single", "0,10,100", "5,60,80")
+    scenario = {"states": ["single", "married"], "ages": [0, 5]}
+    moves = {"events": events, "exposure": exposure}
+    found = msproj.rates(scenario | {"rates": {"mortality": 0.01, "transitions": moves}}).transitions
+    assert values(found, "value", from_="single") == pytest.approx([5 / 100, 20 / 80])
+    assert value(found, from_="married", age=5) == pytest.approx(3 / 60)
+    refusal(lambda: msproj.rates(scenario | {"rates": {"mortality": 0.01, "transitions": exposure}}), "wide: from")
