@@ -7,6 +7,10 @@ from msproj.scenario.document import Node
 from msproj.scenario.quantity import SOURCES, Part, as_part
 
 _POINTS = ("by_age", "by_year")
+# Mappings that are no quantity, though a key of theirs may be spelt like a source: estimate.model, columns.events.
+_NOT_QUANTITIES = ("estimate", "columns", "where", "labels", "covariates", "categories", "totals", "groups", "variants")
+# What a part is for, and how it was measured. --set keeps these when it gives the part another source.
+_MEANING = "sex age state from to year cause dimension select age_at timing among interval"
 
 
 def merged(base: Node, change: Node, path: tuple[str, ...] = ()) -> Node:
@@ -17,7 +21,7 @@ def merged(base: Node, change: Node, path: tuple[str, ...] = ()) -> Node:
         return Node(base.value + change.value, change.place)  # a change comes on top of the baseline's own
     if not isinstance(change.value, dict):
         return change
-    sources = change.value.keys() & set(SOURCES)
+    sources = set() if key in _NOT_QUANTITIES else change.value.keys() & set(SOURCES)
     if not sources and change.value.keys() <= Part.model_fields.keys():
         base = _spelt_out(base)
     if not isinstance(base.value, dict) or (sources and not sources & base.value.keys()):
@@ -59,8 +63,14 @@ def _spelt_out(quantity: Node) -> Node:
     return Node({next(iter(part)) if isinstance(part, dict) else "file": quantity}, quantity.place)
 
 
-def overridden(node: Node, path: list[str], value: Node) -> Node:
+def overridden(tree: Node, path: list[str], value: Node) -> Node:
     """The tree with the value at a dotted path replaced. A number in the path picks a list's item, from 0."""
+    states = tree.value.get("states")
+    crossed = states.value if states and isinstance(states.value, dict) else ()
+    return _overridden(tree, "", path, value, {*_MEANING.split(), *crossed})
+
+
+def _overridden(node: Node, parent: str, path: list[str], value: Node, meaning: set[str]) -> Node:
     if not path:
         return value
     key, *rest = path
@@ -68,16 +78,17 @@ def overridden(node: Node, path: list[str], value: Node) -> Node:
         if int(key) >= len(node.value):
             raise InputError(f"there is no item {key}: the list has {len(node.value)}, counted from 0.", value.place)
         items = list(node.value)
-        items[int(key)] = overridden(items[int(key)], rest, value)
+        items[int(key)] = _overridden(items[int(key)], key, rest, value, meaning)
         return Node(items, node.place)
-    if key in SOURCES and not (isinstance(node.value, dict) and key in node.value):
-        node = Node({}, value.place)
+    own = node.value if isinstance(node.value, dict) else {}
+    if key in SOURCES and key not in own and parent not in _NOT_QUANTITIES:
+        node = Node({name: item for name, item in own.items() if name in meaning}, value.place)
     elif key == "base_year" and node.value is not None and not (isinstance(node.value, dict) and "rate" in node.value):
         node = Node({"rate": node}, node.place)
     elif key in Part.model_fields:
         node = _spelt_out(node)
     values = dict(node.value) if isinstance(node.value, dict) else {}
-    values[key] = overridden(values.get(key, Node(None, value.place)), rest, value)
+    values[key] = _overridden(values.get(key, Node(None, value.place)), key, rest, value, meaning)
     kept = {name: item for name, item in values.items() if name != key or item.value is not None}
     return Node(kept, node.place if isinstance(node.value, dict) else value.place)
 

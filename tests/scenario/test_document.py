@@ -34,3 +34,31 @@ def test_labels_stay_as_typed_in_any_encoding(encoding, end, tmp_path):
 def test_a_slip_is_named_with_its_line(text, words, tmp_path):
     (tmp_path / "s.yaml").write_text(text, encoding="utf-8")
     refusal(lambda: msproj.load(tmp_path / "s.yaml"), *words)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"variant": "other"}, {"overrides": {"estimate.model": "piecewise", "estimate.counts.columns.events": "n"}}],
+)
+def test_changing_the_model_or_a_column_keeps_the_rest_of_the_estimate_block(change, tmp_path):
+    (tmp_path / "c.csv").write_text("from,to,n,risk\nwell,dead,5,100\n")
+    scenario = {
+        "states": ["well"],
+        "estimate": {"counts": {"file": "c.csv", "columns": {"exposure": "risk"}}},
+        "variants": {"other": {"estimate": {"model": "piecewise", "counts": {"columns": {"events": "n"}}}}},
+    }
+    fitted = msproj.estimate(msproj.load(scenario, folder=tmp_path, **change))
+    assert fitted.exposures["rate"].to_list() == pytest.approx([0.05])
+
+
+def test_setting_another_source_keeps_what_the_part_is_for():
+    move = {"dimension": "health", "from": "well", "to": "ill", "area": "town", "by_year": {2020: 1}, "scale": 0.1}
+    scenario = {
+        "states": {"area": ["town", "farm"], "health": ["well", "ill"]},
+        "rates": {"mortality": 0.01, "transitions": [move]},
+    }
+    found = msproj.rates(msproj.load(scenario, overrides={"rates.transitions.0.value": 0.3})).transitions
+    assert found.select("area", "from", "to", "value").rows() == [
+        ("town", "well", "ill", 0.3),
+        ("farm", "well", "ill", 0),
+    ]
