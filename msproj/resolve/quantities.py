@@ -256,7 +256,7 @@ class Builder:
 
     def _part(self, at: At, space: Space, scope: Scope) -> Built:
         part = at.part
-        mask = space.mask(part.selectors, self.place(at))
+        mask = space.mask(part.selectors, self.place(at), scope.exposure)
         named = frozenset("from" if name == space.moving else name for name in part.selectors)
         ceiling = scope.ceiling / part.scale if part.scale > 0 else math.inf
         inner = replace(scope, needed=scope.needed & mask, named=scope.named | named, ceiling=ceiling)

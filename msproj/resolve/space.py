@@ -108,18 +108,18 @@ class Space:
     def uniform(self, value: float | bool) -> Array:
         return np.full([1] * len(self.shape), value)
 
-    def mask(self, selectors: dict[str, list[str]], place: Place) -> Array:
+    def mask(self, selectors: dict[str, list[str]], place: Place, exposure: bool = False) -> Array:
         mask = self.uniform(True)
         for name, wanted in selectors.items():
             if name not in self.known:
                 choices = [other for other in self.known if other != "year"]
                 raise InputError(f"{self.role.name} cannot be selected by {name}. {suggestion(name, choices)}", place)
             if name != "year":
-                mask = mask & self.along(name, self.chosen(name, wanted, place))
+                mask = mask & self.along(name, self.chosen(name, wanted, place, exposure))
         return mask
 
-    def chosen(self, name: str, wanted: list[str], place: Place) -> Array:
-        """Which labels of a dimension a selector picks."""
+    def chosen(self, name: str, wanted: list[str], place: Place, exposure: bool = False) -> Array:
+        """Which labels of a dimension a selector picks. An `exposure` may be a whole population, men included."""
         if name == "age":
             return np.logical_or.reduce([self._ages_within(label, place) for label in wanted])
         own = self.sexes if name == "sex" else self.causes if name == "cause" else self.known[name] or ()
@@ -128,10 +128,8 @@ class Space:
             if name == "sex" and labels.readable("sex", label) and not labels.special(label):
                 label = labels.sex(label)
                 if label not in own and own != (ALL,):
-                    if self.role.of_women:
-                        raise InputError(
-                            f"fertility is of women, so {self.role.name} cannot be for males. Remove its sex.", place
-                        )
+                    if self.role.of_women and not exposure:
+                        raise InputError("fertility is of women, so this cannot be for males. Remove its sex.", place)
                     continue  # the other sex, which this model leaves out
             chosen[slice(None) if label == ALL else position(label, own, name, place)] = True
         return chosen

@@ -181,3 +181,15 @@ def test_exposure_may_be_wide_by_the_state_that_people_leave(table):
     assert values(found, "value", from_="single") == pytest.approx([5 / 100, 20 / 80])
     assert value(found, from_="married", age=5) == pytest.approx(3 / 60)
     refusal(lambda: msproj.rates(scenario | {"rates": {"mortality": 0.01, "transitions": exposure}}), "wide: from")
+
+
+def test_the_exposure_of_fertility_may_be_a_population_of_both_sexes():
+    people = [{"sex": "female", "by_age": {0: 200}}, {"sex": "male", "by_age": {0: 300}}]
+    scenario = {
+        "sexes": ["female", "male"],
+        "ages": [0, 20, 40],
+        "rates": {"mortality": 0.01},
+        "births": {"sex_ratio": 1},
+    }
+    fertility = {"events": {"age": 20, "value": 10}, "exposure": people}
+    assert values(msproj.rates(scenario | {"fertility": fertility}).fertility, "value") == pytest.approx([0, 0.05, 0])
