@@ -63,6 +63,14 @@ def simulation(
     if individuals.rules:
         notes.assume("in agreement, the expected values leave out the multipliers of the simulation block")
 
+    if sample and model.axes.aged and "fertility" in model.measures:
+        for name in (name for name, given in model.migrants.items() if given.timing in ("start", "end")):
+            notes.assume(
+                f"{name} has timing: {model.migrants[name].timing}. Simulated migrants bear children while they are "
+                "there, but project gives half a step of births to those who are there at its end, so agreement can "
+                "show real differences"
+            )
+
     with ExitStack() as unless_finished:
         examples = lifelines(plan, model, view)  # first, so that local workers find the kernel compiled
         totals, done = Totals(plan), 0

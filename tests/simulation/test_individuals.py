@@ -311,3 +311,11 @@ def test_a_linear_scenario_runs_as_the_exponential_one_and_says_so(options):
     assert linear.run["scenario"]["method"] == "exponential"
     (warning,) = set(linear.warnings) - set(plain.warnings)
     assert "method: exponential in place of linear" in warning
+
+
+def test_migrants_who_come_at_the_end_bear_no_children_in_that_step_and_the_run_says_why_project_differs():
+    arrivals = {"sex": "female", "state": "well", "age": "20-24", "value": 40, "timing": "end"}
+    scenario = GROWING | {"horizon": {"start": 2000, "end": 2005}}
+    late, none = (msproj.simulate(scenario | {"immigration": one}, sample=1) for one in (arrivals, 0))
+    assert total(late.components, "births") == total(none.components, "births")
+    assert any("half a step of births" in note for note in late.assumptions)
