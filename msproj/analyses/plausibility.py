@@ -8,6 +8,7 @@ from msproj.demography.indicators import total_fertility
 from msproj.errors import Notes
 
 _PER_THOUSAND = "If the rates are per 1,000, say scale: 0.001"
+_MANY_SURVIVORS = 0.1  # the share of a cohort from which the open group bears on life expectancy
 
 
 def warn_of_levels(forces: Forces, notes: Notes) -> None:
@@ -34,6 +35,13 @@ def _mortality(forces: Forces, notes: Notes) -> None:
     dying = -np.expm1(-rates * widths)
     dying[..., -1, :] = 1
     alive = np.exp(rates * widths - np.cumsum(rates * widths, axis=-2))
+    # Published life tables end with qx = 1, which says nothing of how long the open group lives.
+    cut_short = (forces.mortality[..., -1, :] >= 1) & (alive[..., -1, :] > _MANY_SURVIVORS)
+    if measure.probability and not measure.by_cohort and cut_short.any():
+        notes.warn(
+            f"the probability of dying is 1 at {ages[-1]:g}+, so the many who reach that age live only half an "
+            "interval more. If that is the last row of a life table, give its mx under rates instead"
+        )
     years = (alive * dying / rates).sum(axis=-2)
     for sex, (shortest, longest) in enumerate(zip(years.min(axis=-1), years.max(axis=-1))):
         found = (

@@ -229,3 +229,11 @@ def test_the_linear_form_gives_way_where_it_would_be_negative():
     )
     assert values(result["lifetable"], "qx") == approx([0.4, 1 - np.exp(-2.5), 1])
     assert sum("exponential form was used" in warning for warning in result.warnings) == 1
+
+
+@pytest.mark.parametrize(("dying", "last", "warned"), [(0.02, 1, True), (0.5, 1, False), (0.02, 0.5, False)])
+def test_a_probability_of_one_in_an_open_group_that_many_reach_is_warned_of(dying, last, warned):
+    mortality = {"by_age": {0: dying, 60: last}}
+    result = msproj.lifetable({"ages": {"width": 10, "open": 60}, "probabilities": {"mortality": mortality}})
+    assert value(result.lifetable, "ex", age=60) == pytest.approx(10 / last - 5)
+    assert any("give its mx under rates" in warning for warning in result.warnings) == warned
