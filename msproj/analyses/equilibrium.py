@@ -106,6 +106,10 @@ class _Closed:
                 "plain iteration had not settled, as when births come at one age; successive steps were averaged"
             )
         damping = stable.damping_ratio(self.matrix, found)
+        if np.isnan(damping) and len(found.shares) > 1:
+            self.notes.assume(
+                "there is no damping ratio: a second eigenvalue is absent, or could not be found in reasonable time"
+            )
         if damping < 1 + 1e-9 and len(found.classes) < 3 and found.averaged:
             self.notes.warn(
                 "births come in waves that never fade, so a real population cycles around this stable "

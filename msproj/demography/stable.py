@@ -157,7 +157,9 @@ def damping_ratio(matrix: Sparse, stable: Stable) -> float:
             moduli.extend(np.abs(np.linalg.eigvals(block.toarray())))
             continue
         try:
-            roots = sparse_linalg.eigs(block, k=4, ncv=80, v0=np.ones(len(cells)), return_eigenvectors=False)
+            roots = sparse_linalg.eigs(
+                block, k=3, ncv=120, tol=1e-9, maxiter=60, v0=np.ones(len(cells)), return_eigenvectors=False
+            )
         except sparse_linalg.ArpackNoConvergence:
             return np.nan
         moduli.extend(np.abs(roots))
