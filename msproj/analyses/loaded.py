@@ -33,7 +33,7 @@ class Scenario:
 
     def __init__(self, written: Written) -> None:
         self._written = written
-        self._files = Files(Notes(), dict(written.checksums))
+        self._files = Files(written.notes.copy(), dict(written.checksums))
         self._axes = make_axes(written)
 
     @cached_property

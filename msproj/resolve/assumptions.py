@@ -22,8 +22,9 @@ from msproj.model.inputs import FlowField
 from msproj.model.model import Adjustment, Model
 from msproj.model.targets import Target
 from msproj.resolve.moves import Moves
-from msproj.resolve.quantities import At, Builder, located
+from msproj.resolve.quantities import Builder
 from msproj.resolve.selection import described, event_set, groupings, view_by
+from msproj.resolve.sources import At, located
 from msproj.resolve.space import Role, Space, position
 from msproj.resolve.tabulation import Scope
 from msproj.scenario import assumptions as schema

@@ -21,8 +21,9 @@ from msproj.model.inputs import FlowField, MigrantField
 from msproj.model.model import Model
 from msproj.readers.files import Files
 from msproj.resolve.moves import Moves, require_model_grid
-from msproj.resolve.quantities import At, Builder, descendants, located
+from msproj.resolve.quantities import Builder
 from msproj.resolve.selection import groupings
+from msproj.resolve.sources import At, descendants, located
 from msproj.resolve.space import Role, Space
 from msproj.resolve.tabulation import Built, Scope
 from msproj.scenario.loading import Written

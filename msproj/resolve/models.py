@@ -16,7 +16,8 @@ from msproj.axes import ALL, DEAD
 from msproj.errors import InputError, Place, listed, suggestion
 from msproj.estimation.fitted import Factor, FittedModel, read_model, term_values
 from msproj.model.fields import Field, Span, When
-from msproj.resolve.quantities import At, Builder, located
+from msproj.resolve.quantities import Builder
+from msproj.resolve.sources import At, located
 from msproj.resolve.space import Space
 from msproj.resolve.tabulation import Built, Scope
 from msproj.scenario.loading import beside

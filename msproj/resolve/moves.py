@@ -16,7 +16,8 @@ from msproj.errors import InputError, listed, suggestion
 from msproj.model.fields import Constant, Field, When
 from msproj.model.inputs import FlowField, TermField
 from msproj.resolve import operations
-from msproj.resolve.quantities import At, Builder, descendants
+from msproj.resolve.quantities import Builder
+from msproj.resolve.sources import At, descendants
 from msproj.resolve.space import Role, Space
 from msproj.resolve.tabulation import Built, Scope
 

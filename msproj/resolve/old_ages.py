@@ -12,7 +12,8 @@ from msproj.demography.graduation import kannisto_lines, kannisto_means
 from msproj.demography.schedules import Groups
 from msproj.errors import InputError
 from msproj.model.fields import When
-from msproj.resolve.quantities import At, Builder
+from msproj.resolve.quantities import Builder
+from msproj.resolve.sources import At
 from msproj.resolve.space import Space, selected_ages
 from msproj.scenario.schema import OldAges
 

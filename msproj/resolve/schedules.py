@@ -12,7 +12,8 @@ from msproj.demography.graduation import Graduation, graduate
 from msproj.demography.schedules import SCHEDULES, Groups, Parameters
 from msproj.errors import InputError, SolutionError, listed, suggestion
 from msproj.model.fields import Constant, Series, When
-from msproj.resolve.quantities import At, Builder
+from msproj.resolve.quantities import Builder
+from msproj.resolve.sources import At
 from msproj.resolve.space import Space, selected_ages
 from msproj.resolve.tabulation import Built, Scope
 from msproj.scenario.loading import dotted

@@ -9,12 +9,21 @@ from msproj.scenario.quantity import SOURCES, Part, as_part
 _POINTS = ("by_age", "by_year")
 # Mappings that are no quantity, though a key of theirs may be spelt like a source: estimate.model, columns.events.
 _NOT_QUANTITIES = ("estimate", "columns", "where", "labels", "covariates", "categories", "totals", "groups", "variants")
-# What a part is for, and how it was measured. --set keeps these when it gives the part another source.
+# What a part is for, and how it was measured. These stay when a change gives the part another source.
 _MEANING = "sex age state from to year cause dimension select age_at timing among interval"
 
 
-def merged(base: Node, change: Node, path: tuple[str, ...] = ()) -> Node:
+def merged(base: Node, change: Node) -> Node:
     """Mappings change key by key. Anything else is replaced, and an empty value removes its key."""
+    return _merged(base, change, (), _meaning(base))
+
+
+def _meaning(tree: Node) -> set[str]:
+    states = tree.value.get("states")
+    return {*_MEANING.split(), *(states.value if states and isinstance(states.value, dict) else ())}
+
+
+def _merged(base: Node, change: Node, path: tuple[str, ...], meaning: set[str]) -> Node:
     key = path[-1] if path else ""
     base, change = _in_one_form(base, change, path)
     if key == "changes" and isinstance(base.value, list) and isinstance(change.value, list):
@@ -24,8 +33,10 @@ def merged(base: Node, change: Node, path: tuple[str, ...] = ()) -> Node:
     sources = set() if key in _NOT_QUANTITIES else change.value.keys() & set(SOURCES)
     if not sources and change.value.keys() <= Part.model_fields.keys():
         base = _spelt_out(base)
-    if not isinstance(base.value, dict) or (sources and not sources & base.value.keys()):
+    if not isinstance(base.value, dict):
         return change
+    if sources and not sources & base.value.keys():
+        base = Node({name: node for name, node in base.value.items() if name in meaning}, change.place)
     if key in _POINTS and not change.value.keys() <= base.value.keys():
         return change  # a new path: the old one's other points would bend it
     values = dict(base.value)
@@ -33,7 +44,7 @@ def merged(base: Node, change: Node, path: tuple[str, ...] = ()) -> Node:
         if node.value is None and not (len(path) > 1 and path[0] == "variants"):  # there it has yet to act
             values.pop(name, None)
         else:
-            values[name] = merged(values[name], node, (*path, name)) if name in values else node
+            values[name] = _merged(values[name], node, (*path, name), meaning) if name in values else node
     return Node(values, base.place)
 
 
@@ -65,9 +76,7 @@ def _spelt_out(quantity: Node) -> Node:
 
 def overridden(tree: Node, path: list[str], value: Node) -> Node:
     """The tree with the value at a dotted path replaced. A number in the path picks a list's item, from 0."""
-    states = tree.value.get("states")
-    crossed = states.value if states and isinstance(states.value, dict) else ()
-    return _overridden(tree, "", path, value, {*_MEANING.split(), *crossed})
+    return _overridden(tree, "", path, value, _meaning(tree))
 
 
 def _overridden(node: Node, parent: str, path: list[str], value: Node, meaning: set[str]) -> Node:

@@ -12,13 +12,13 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from msproj import limits
-from msproj.errors import InputError, Place, Problems, listed, suggestion
+from msproj.errors import InputError, Notes, Place, Problems, listed, suggestion
 from msproj.scenario import document
 from msproj.scenario.changes import merged, overridden, setting_place
 from msproj.scenario.document import KeyPath, Node
 from msproj.scenario.quantity import Part
 from msproj.scenario.schema import Spec
-from msproj.text import as_utf8, read_bytes
+from msproj.text import GUESSED, as_utf8, read_bytes
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 _MOST_PROBLEMS = 50
@@ -35,6 +35,7 @@ class Written:
     variant: str | None
     variants: tuple[str, ...]
     checksums: dict[str, str]
+    notes: Notes
 
     def place(self, *path: str | int) -> Place:
         return self.tree.find(path).place
@@ -47,11 +48,12 @@ def read_scenario(
     source: Source, variant: str | None = None, overrides: Mapping[str, Any] | None = None, folder: Path = Path()
 ) -> Written:
     checksums: dict[str, str] = {}
+    notes = Notes()
     if isinstance(source, Mapping):
         name, tree = "scenario", document.from_python(source, Place("the scenario", folder=folder))
-        tree = _with_baseline(tree, [], checksums)
+        tree = _with_baseline(tree, [], checksums, notes)
     else:
-        name, tree = Path(source).stem, _read_file(Path(source), None, [], checksums)
+        name, tree = Path(source).stem, _read_file(Path(source), None, [], checksums, notes)
 
     variants = tree.value.get("variants", Node(None, tree.place))
     _check_variants(variants)
@@ -66,13 +68,13 @@ def read_scenario(
     for key, value in (overrides or {}).items():
         node = value if isinstance(value, Node) else document.from_python(value, setting_place(key))
         tree = overridden(tree, key.split("."), node)
-    return Written(_validated(tree), tree, name, variant, names, checksums)
+    return Written(_validated(tree), tree, name, variant, names, checksums, notes)
 
 
 def variant_names(path: Path) -> tuple[str, ...]:
     """None if the file cannot be read: loading it will say why."""
     try:
-        variants = _read_file(path, None, [], {}).value.get("variants", Node(None, Place(str(path))))
+        variants = _read_file(path, None, [], {}, Notes()).value.get("variants", Node(None, Place(str(path))))
         _check_variants(variants)
     except InputError:
         return ()
@@ -86,7 +88,7 @@ def parse_setting(text: str) -> tuple[str, Node]:
     return key.strip(), document.parse(value, setting_place(key), numbered=False)
 
 
-def _read_file(path: Path, named_at: Place | None, chain: list[Path], checksums: dict[str, str]) -> Node:
+def _read_file(path: Path, named_at: Place | None, chain: list[Path], checksums: dict[str, str], notes: Notes) -> Node:
     place = Place(str(path), folder=path.parent)
     data = read_bytes(path, named_at, limits.YAML_BYTES)
     if path.resolve() in [earlier.resolve() for earlier in chain] or len(chain) > limits.EXTENDS_DEPTH:
@@ -95,19 +97,22 @@ def _read_file(path: Path, named_at: Place | None, chain: list[Path], checksums:
             f"extends goes round in a cycle, or too deep: {route}. One file must extend nothing.", named_at
         )
     checksums[str(path)] = hashlib.sha256(data).hexdigest()
-    tree = document.parse(as_utf8(data, place)[0].decode(), place)
+    text, encoding = as_utf8(data, place)
+    if encoding == GUESSED:
+        notes.assume(f"{path} is not UTF-8, and was read as Western European (cp1252)")
+    tree = document.parse(text.decode(), place)
     if not isinstance(tree.value, dict):
         raise InputError("this is not a scenario: it should have keys such as ages and rates. See msproj init.", place)
-    return _with_baseline(Node(tree.value, place), [*chain, path], checksums)
+    return _with_baseline(Node(tree.value, place), [*chain, path], checksums, notes)
 
 
-def _with_baseline(tree: Node, chain: list[Path], checksums: dict[str, str]) -> Node:
+def _with_baseline(tree: Node, chain: list[Path], checksums: dict[str, str], notes: Notes) -> Node:
     if "extends" not in tree.value:
         return tree
     extends = tree.value["extends"]
     if not isinstance(extends.value, str):
         raise InputError("extends names one scenario file.", extends.place)
-    baseline = _read_file(beside(extends.place, extends.value), extends.place, chain, checksums)
+    baseline = _read_file(beside(extends.place, extends.value), extends.place, chain, checksums, notes)
     return Node(merged(baseline, tree.without("extends")).value, tree.place)
 
 
