@@ -47,4 +47,6 @@ def figures(folder: Path) -> Iterator[Figure]:
     pairs = [(process([*MSPROJ, "project", scenario], folder), process(bare_import, folder)) for _ in range(9)]
     run, bare = (min(usage.seconds for usage in side) for side in zip(*pairs))
     basis = f"{run:.2f} s, against {bare:.2f} s to import {', '.join(needed)}"
+    everything = process([sys.executable, "-c", f"{bare_import[-1]}; import scipy.linalg, rich.console"], folder, 9)
+    basis += f"; with scipy and rich, which it does without, they take {everything.seconds:.2f} s"
     yield Figure("small projection / its imports", run / bare, at_most=1.4, basis=basis)

@@ -1,6 +1,5 @@
 """What the benchmarks share. Every figure is a ratio within one run, printed beside its target."""
 
-import os
 import subprocess
 import sys
 import time
@@ -10,6 +9,14 @@ from pathlib import Path
 
 MSPROJ = (sys.executable, "-m", "msproj")
 GB = 1e9
+# A child's peak memory starts at its parent's, so a small process in between does the measuring.
+_METER = """
+import os, subprocess, sys, time
+log, began = open("log.txt", "w"), time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=log, stderr=log).pid, 0)
+print(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+sys.exit(status != 0)
+"""
 
 
 @dataclass(frozen=True)
@@ -43,14 +50,11 @@ def process(command: Sequence[object], folder: Path, repeats: int = 1) -> Usage:
     """The quickest of several runs of a whole command, with its peak memory."""
     runs = []
     for _ in range(repeats):
-        began = time.perf_counter()
-        with open(folder / "log.txt", "w") as log:
-            child = subprocess.Popen([str(word) for word in command], cwd=folder, stdout=log, stderr=log)
-            _, status, usage = os.wait4(child.pid, 0)
-        if status:
+        done = subprocess.run([sys.executable, "-S", "-c", _METER, *map(str, command)], cwd=folder, capture_output=True)
+        if done.returncode:
             raise RuntimeError(f"{command} failed:\n{(folder / 'log.txt').read_text()[-2000:]}")
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / GB
-        runs.append(Usage(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak))
+        elapsed, cpu, peak = map(float, done.stdout.split())
+        runs.append(Usage(elapsed, cpu, peak * (1 if sys.platform == "darwin" else 1024) / GB))
     return min(runs, key=lambda run: run.seconds)
 
 

@@ -23,30 +23,33 @@ def exponential(exits: Array) -> tuple[Array, Array, Array]:
     stack = exits.reshape(-1, size, size)
     results = np.empty((3, *stack.shape))
     piece = max(1, _CACHED_NUMBERS // size**2)
+    work = np.empty((2 * _BLOCK + 1, min(piece, len(stack)), size, size))  # fresh memory costs as much as the products
     for start in range(0, len(stack), piece):
-        _scale_and_square(stack[start : start + piece], *results[:, start : start + piece])
+        own = stack[start : start + piece]
+        _scale_and_square(own, work[:, : len(own)], *results[:, start : start + piece])
     survival, mean, entrant = results.reshape(3, *exits.shape)
     return survival, mean, entrant
 
 
-def _scale_and_square(exits: Array, p: Array, f: Array, g: Array) -> None:
+def _scale_and_square(exits: Array, work: Array, p: Array, f: Array, g: Array) -> None:
     count, size = len(exits), exits.shape[-1]
-    column_sums = np.ones(size) @ np.abs(exits)
+    column_sums = np.ones(size) @ np.abs(exits, out=p)
     halvings = np.zeros(count, dtype=int)
     if column_sums.max() > _REACH:
         halvings = np.ceil(np.log2(np.maximum(column_sums.max(axis=-1) / _REACH, 1))).astype(int)
 
-    powers = np.empty((_BLOCK, count, size, size))
+    powers, blocks, fourth = work[:_BLOCK], work[_BLOCK:-1], work[-1]
     powers[0] = np.eye(size)
     x = np.multiply(exits, (0.5**halvings)[:, None, None], out=powers[1])
     np.matmul(x, x, out=powers[2])
     np.matmul(powers[2], x, out=powers[3])
-    fourth = powers[2] @ powers[2]
-    *blocks, series = (_SERIES @ powers.reshape(_BLOCK, -1)).reshape(-1, count, size, size)
-    for block in reversed(blocks):
-        series = np.add(fourth @ series, block, out=g)
-    np.subtract(powers[0], x @ g, out=f)
-    np.subtract(powers[0], x @ f, out=p)
+    np.matmul(powers[2], powers[2], out=fourth)
+    np.matmul(_SERIES, powers.reshape(_BLOCK, -1), out=blocks.reshape(_BLOCK, -1))
+    series = blocks[-1]
+    for block in blocks[-2::-1]:
+        series = np.add(np.matmul(fourth, series, out=p), block, out=g)
+    np.subtract(powers[0], np.matmul(x, g, out=fourth), out=f)
+    np.subtract(powers[0], np.matmul(x, f, out=fourth), out=p)
 
     for done in range(halvings.max()):
         short = slice(None) if halvings.min() > done else np.flatnonzero(halvings > done)
