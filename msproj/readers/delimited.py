@@ -197,7 +197,7 @@ def _read_regular(
     # Typed columns are parsed fastest, but a later row may have 100+ or a flag in one.
     texts: dict[int, Any] = dict.fromkeys(range(len(headers)), pl.Categorical)
     numbers: dict[int, Any] = {column: pl.Float64 for column in texts if holds_numbers(column)}
-    wholes: dict[int, Any] = {column: pl.Int32 for column in texts if is_whole(column)}
+    wholes: dict[int, Any] = {column: pl.Int16 for column in texts if is_whole(column)}
     for kinds in dict.fromkeys(tuple((texts | typed).values()) for typed in (numbers | wholes, numbers, {})):
         schema = {str(column): kind for column, kind in enumerate(kinds)}
         try:

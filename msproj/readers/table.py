@@ -60,24 +60,26 @@ class Table:
             return codes, ["" if np.isnan(number) else as_text(float(number)) for number in numbers]
         cells = cells.cast(pl.Categorical)
         cells = cells.fill_null("") if cells.has_nulls() else cells
-        distinct = cells.unique()
-        labels = distinct.cast(pl.String).to_list()
+        codes = cells.to_physical().to_numpy().view(np.int32)
+        example = np.full(int(codes.max(initial=0)) + 1, -1, dtype=np.int32)  # a row with each label
+        example[codes] = np.arange(len(codes), dtype=np.int32)
+        physical = np.flatnonzero(example >= 0)
+        labels = cells.gather(example[physical]).cast(pl.String).to_list()
         order = sorted(range(len(labels)), key=labels.__getitem__)
-        physical = distinct.to_physical().to_numpy()[order]
-        positions = np.zeros(int(physical.max(initial=0)) + 1, dtype=np.int32)
-        positions[physical] = np.arange(len(order))
-        return positions.take(cells.to_physical().to_numpy()), [as_text(labels[i]) for i in order]
+        positions = np.zeros(len(example), dtype=np.int32)
+        positions[physical[order]] = np.arange(len(order))
+        return translated(positions, codes), [as_text(labels[i]) for i in order]
 
 
 def _whole_numbers(numbers: Array) -> tuple[Array, list[str]] | None:
     """Ages and years lie in a short range, so they can be coded by counting, which is far quicker than sorting."""
     if not len(numbers) or not -1e6 < numbers.min() <= numbers.max() < 1e6:
         return None
-    whole = numbers.astype(np.int32, copy=False)
-    if whole is not numbers and (whole != numbers).any():
+    whole = numbers.astype(np.int32)
+    if numbers.dtype.kind == "f" and (whole != numbers).any():
         return None
     least = int(whole.min())
-    codes = whole - least
+    codes = np.subtract(whole, least, out=whole)
     present = np.zeros(int(codes.max()) + 1, dtype=bool)
     present[codes] = True
     return translated(np.cumsum(present, dtype=np.int32) - 1, codes), [
