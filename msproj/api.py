@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from msproj.analyses.common import reference_year
 from msproj.analyses.loaded import DrawPlan, Scenario, begin, finish
 from msproj.errors import InputError
+from msproj.progress import Progress, unwatched
 from msproj.results import reporting
 from msproj.results.result import Result
 from msproj.results.stored import read_folder
@@ -18,7 +19,6 @@ from msproj.threads import threads_for
 from msproj.workers import Workers
 
 __all__ = ["Result", "Scenario"]
-Progress = Callable[[int, int], None]
 Years = float | Sequence[float] | None
 By = Sequence[str] | str | None
 Finished = Result | str | os.PathLike[str]
@@ -45,10 +45,6 @@ def _loaded(scenario: Scenario | Source) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load(scenario)
 
 
-def _quietly(done: int, total: int) -> None:
-    """Progress that nobody is watching."""
-
-
 def lifetable(
     scenario: Scenario | Source,
     *,
@@ -64,7 +60,7 @@ def lifetable(
     keep_draws: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
-    progress: Progress = _quietly,
+    progress: Progress = unwatched,
 ) -> Result:
     """The life table of a period (`year`) or of a cohort (`born`). A list of years gives a series of tables.
 
@@ -90,7 +86,7 @@ def project(
     keep_draws: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
-    progress: Progress = _quietly,
+    progress: Progress = unwatched,
 ) -> Result:
     """Project the population over the scenario's horizon. `detail` adds the events by age.
 
@@ -102,7 +98,7 @@ def project(
     scenario, plan = _loaded(scenario), DrawPlan.of(draws, seed, keep_draws, Workers(jobs, scheduler))
     model, view, notes = begin(scenario, by)
     with threads_for(model.axes.states.size):
-        tables = projection_tables(model, view, detail, notes, _quietly if plan else progress)
+        tables = projection_tables(model, view, detail, notes, unwatched if plan else progress)
         if plan is None:
             return finish(scenario, "project", tables, notes, view.states, by=by, detail=detail)
         from msproj.analyses.draws import Projected, finish_with_draws
@@ -134,7 +130,7 @@ def estimate(
     seed: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
-    progress: Progress = _quietly,
+    progress: Progress = unwatched,
 ) -> Result:
     """Fit the scenario's `estimate` block. Writing the result also writes model.json, which any scenario can use.
 
@@ -157,7 +153,7 @@ def simulate(
     detail: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
-    progress: Progress = _quietly,
+    progress: Progress = unwatched,
 ) -> Result:
     """Individual lives: `cohort` of each sex through a life table, or a share, `sample`, of a projection's people.
 
@@ -185,7 +181,7 @@ def compare(
     *,
     indicator: str | None = None,
     by: By = None,
-    progress: Progress = _quietly,
+    progress: Progress = unwatched,
 ) -> Result:
     """Project each scenario and set it against the first. A dict gives them names.
 

@@ -92,6 +92,15 @@ class Axes:
         """The position of the sex that gives birth."""
         return self.sexes.index("female") if "female" in self.sexes else 0
 
+    @property
+    def only_mothers(self) -> Array:
+        """(sex, 1, 1): true for the sex that gives birth."""
+        return (np.arange(len(self.sexes)) == self.mothers)[:, None, None]
+
+    def groups_of(self, ages: Array) -> Array:
+        """The age group that each exact age lies in."""
+        return np.searchsorted(self.bounds, ages, side="right") - 1
+
     def age_name(self, age: int) -> str:
         return age_group(self.ages[age], (*self.ages, math.inf)[age + 1])
 

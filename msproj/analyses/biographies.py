@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from msproj import limits
 from msproj.arrays import Array
 from msproj.axes import ABROAD, DEAD
 from msproj.errors import InputError
@@ -21,7 +22,6 @@ from msproj.simulation.runs import Lives, Plan, lives_of
 _LIFELINES = 40
 _ENTRIES = ("start", "birth", "immigration", "net_migration")
 _EVENTS = ("move", "move", "childbirth", "death", "emigration", "end")
-_SHEET_ROWS = 1_048_575
 
 
 def _picked(labels: pl.Series | tuple[str, ...], positions: Array) -> pl.Series:
@@ -99,11 +99,12 @@ class Biographies:
         whole = pl.scan_ipc(self._parts, glob=False).with_columns(pl.col(pl.Enum).cast(pl.String))
         if chosen.name == "parquet":
             whole.sink_parquet(path)
-        elif self._rows <= _SHEET_ROWS:
+        elif self._rows <= limits.WORKSHEET_ROWS:
             chosen.write(whole.collect(), path)
         else:
             raise InputError(
-                f"the biographies have {self._rows:,} rows, and a worksheet holds {_SHEET_ROWS:,}. Use csv or parquet."
+                f"the biographies have {self._rows:,} rows, and a worksheet holds {limits.WORKSHEET_ROWS:,}. "
+                "Use csv or parquet."
             )
 
 

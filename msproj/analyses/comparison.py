@@ -13,12 +13,13 @@ import polars as pl
 
 from msproj.analyses.common import Tables
 from msproj.analyses.loaded import Scenario, also_from, begin, finish
-from msproj.analyses.projection import Progress, projection_tables
+from msproj.analyses.projection import projection_tables
 from msproj.demography.forces import Forces
 from msproj.errors import InputError, MsprojError, Notes, suggestion
 from msproj.model.fields import When
 from msproj.model.model import Model
 from msproj.model.view import View
+from msproj.progress import Progress, unwatched
 from msproj.results.result import Result
 
 # For each factor: the parts of a step's forces, and of the model, that belong to it.
@@ -176,7 +177,7 @@ def _decomposition(
     def outcome(taken: frozenset[str], tables: Tables | None = None) -> Any:
         if tables is None:
             try:
-                tables = projection_tables(_hybrid(first, second, taken), view, False, Notes(), lambda *_: None)
+                tables = projection_tables(_hybrid(first, second, taken), view, False, Notes(), unwatched)
             except MsprojError as error:
                 error.context = (
                     f"in the decomposition's run that takes {' and '.join(sorted(taken))} from the second scenario"

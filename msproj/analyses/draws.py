@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,11 +22,10 @@ from msproj.model.accounts import at_instant
 from msproj.model.model import Model
 from msproj.model.uncertainty import Batch, Uncertainty, batch_size, drawn
 from msproj.model.view import View
+from msproj.progress import Progress
 from msproj.results.draw_store import DrawStore
 from msproj.results.frames import Axis, labelled, long, numbered, state_axis
 from msproj.results.result import Result
-
-Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from msproj.analyses.loaded import Scenario, chosen_seed, finish
 from msproj.errors import InputError
 from msproj.estimation.episodes import read_histories
 from msproj.estimation.estimate import estimate_tables
-from msproj.estimation.inference import Progress
 from msproj.estimation.panel import PanelFit
 from msproj.estimation.study import Study
+from msproj.progress import Progress
 from msproj.results.formats import Format
 from msproj.results.result import Result
 from msproj.workers import Workers
@@ -47,5 +47,4 @@ def check_records(scenario: Scenario) -> None:
     """Reads and validates the records, without fitting."""
     study = _study(scenario)
     (PanelFit if study.spec.source in ("panel", "survey") else read_histories)(study)
-    for why, count in study.left_out.items():
-        study.notes.warn_of("left out of the fit", f"{count:,} {why}")
+    study.warn_of_left_out()

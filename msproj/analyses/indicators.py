@@ -67,10 +67,9 @@ class StepIndicators:
                 ("mean_age_at_childbearing", formulas.mean_age_at_childbearing),
             ):
                 found[name] = total_sex_only(self._padded(formula(rates, axes)), axes)
-        mothers = (np.arange(len(axes.sexes)) == axes.mothers)[:, None, None]
         for name, total in self.model.totals.items():
             if total.events.kind != "population":
-                weighted = total.weight.at(stage.when) * total.events.counted(ledger, mothers)
+                weighted = total.weight.at(stage.when) * total.events.counted(ledger, axes.only_mothers)
                 found[name] = with_total_sex(self._margins(weighted.sum(axis=-2)), axes, -2) / axes.step
         return found | self._life(stage)
 

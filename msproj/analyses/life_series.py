@@ -7,12 +7,13 @@ from typing import Any
 import polars as pl
 
 from msproj.analyses.common import Tables, reference_year
-from msproj.analyses.draws import Lived, Progress, finish_with_draws
+from msproj.analyses.draws import Lived, finish_with_draws
 from msproj.analyses.life import Cohort, Request, life_tables, with_first_column
 from msproj.analyses.life_summary import summary_tables
 from msproj.analyses.lifetime import with_lifetime_totals
 from msproj.analyses.loaded import DrawPlan, Scenario, also_from, begin, finish
 from msproj.errors import InputError
+from msproj.progress import Progress
 from msproj.results.result import Result
 from msproj.threads import threads_for
 

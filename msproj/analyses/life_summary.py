@@ -8,12 +8,11 @@ import polars as pl
 from msproj.analyses.common import Tables, margin_axes, sex_and_age
 from msproj.analyses.life import Cohort, survey_error, weighted_columns
 from msproj.arrays import Array, quotient, times
-from msproj.axes import DEAD
 from msproj.demography.lifetable import from_each_age
 from msproj.demography.measures import deaths_by_cause, first_entries, years_squared
 from msproj.errors import InputError, listed
 from msproj.model.view import View
-from msproj.results.frames import indicator_table, labelled, long, state_axis
+from msproj.results.frames import indicator_table, labelled, long, outcome_axis, state_axis
 
 _MOST_STATES = 40  # each state needs life tables of its own for its risks and its spread
 
@@ -146,12 +145,8 @@ def _outcomes(cohort: Cohort, view: View, moves: Array, timed: Array) -> pl.Data
     states, all_pairs = view.states, cohort.table.all_moves.pairs
     (pairs, counts), (_, ages) = view.moves(all_pairs, moves), view.moves(all_pairs, timed)
     deaths = view.add(cohort.deaths.sum(axis=-2))
-    origin = np.concatenate([pairs.origin, np.arange(states.size)])
-    destination = np.concatenate([pairs.destination, np.full(states.size, states.size)])
-    order = np.lexsort((destination, origin))
+    axis, origin, order = outcome_axis(states, pairs)
     ends = np.concatenate([counts, deaths], axis=-1)
-    axis = {name: labels.gather(origin[order]) for name, labels in state_axis(states, "from").items()}
-    axis |= {name: labels.gather(destination[order]) for name, labels in state_axis(states, "to", also=[DEAD]).items()}
     columns = {
         "moves": ends,
         "probability": quotient(ends, (pairs.by_origin(counts) + deaths)[:, origin]),

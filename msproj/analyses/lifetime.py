@@ -31,8 +31,7 @@ def _counted(cohort: Cohort, events: EventSet) -> Array | None:
     if events.kind == "moves":
         return events.of_moves(cohort.table.all_moves.pairs, cohort.table.moves(cohort.survivors))
     if events.kind == "births" and model.fertility:
-        mothers = (np.arange(len(model.axes.sexes)) == model.axes.mothers)[:, None, None]
-        return events.cells * mothers * _fertility(cohort) * cohort.person_years
+        return events.cells * model.axes.only_mothers * _fertility(cohort) * cohort.person_years
     counts = {"population": cohort.person_years, "deaths": cohort.deaths}
     return events.cells * counts[events.kind] if events.kind in counts else None
 

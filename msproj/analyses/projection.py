@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -21,9 +21,8 @@ from msproj.errors import Notes
 from msproj.model.accounts import at_instant
 from msproj.model.model import Model
 from msproj.model.view import View
+from msproj.progress import Progress
 from msproj.results.frames import indicator_table, labelled, long, moves_table, numbered, require_rows, state_axis
-
-Progress = Callable[[int, int], None]
 
 
 def projection_tables(model: Model, view: View, detail: bool, notes: Notes, progress: Progress) -> Tables:
@@ -91,10 +90,9 @@ class Record:
             require_rows(moves.size * len(self.model.years) * len(self.model.axes.ages))
             pairs, by_age = view.moves(ledger.pairs, ledger.moves_by_age())
             self.moves["moves_by_age"].append((pairs, by_age))
-            mothers = (np.arange(len(self.model.axes.sexes)) == self.model.axes.mothers)[:, None, None]
             born = ledger.births * stage.forces.sex_shares.sum(axis=-3, keepdims=True)
             events = {
-                "births": born * mothers,
+                "births": born * self.model.axes.only_mothers,
                 "deaths": ledger.deaths,
                 "immigration": ledger.immigration,
                 "emigration": ledger.emigrants,
@@ -160,7 +158,4 @@ def _on_common_pairs(each_step: list[tuple[Pairs, Array]]) -> tuple[Pairs, Array
     if all(np.array_equal(pairs.keys, first.keys) for pairs, _ in each_step):
         return first, np.stack([counts for _, counts in each_step])
     common = Pairs.union([pairs for pairs, _ in each_step], first.size)
-    counts = np.zeros((len(each_step), *each_step[0][1].shape[:-1], len(common)))
-    for step, (pairs, own) in zip(counts, each_step):
-        step[..., common.slots(pairs)] = own
-    return common, counts
+    return common, np.stack([common.widened(pairs, counts) for pairs, counts in each_step])

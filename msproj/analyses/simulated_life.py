@@ -21,7 +21,7 @@ from msproj.errors import Notes
 from msproj.model.model import Model
 from msproj.model.view import View
 from msproj.resolve.individuals import Individuals
-from msproj.results.frames import labelled, long, moves_table, state_axis
+from msproj.results.frames import labelled, long, moves_table, outcome_axis, state_axis
 from msproj.simulation.founders import CohortFounders
 from msproj.simulation.hazards import laid_out
 from msproj.simulation.layout import ENDLESS
@@ -203,9 +203,7 @@ class _Counted:
         if self.model.axes.states.size == 1:
             return tables
         moves, deaths = moves.sum(axis=-2), view.add(self.deaths.sum(axis=-2))
-        origin = np.append(pairs.origin, np.arange(states.size))
-        destination = np.append(pairs.destination, np.full(states.size, states.size))
-        order = np.lexsort((destination, origin))
+        axis, origin, order = outcome_axis(states, pairs)
         ends = np.concatenate([moves, deaths], axis=-1)
         ages = [view.moves(self.plan.pairs, self.ages_at_moves)[1], view.add(self.ages_at_death)]
         columns = {
@@ -213,8 +211,6 @@ class _Counted:
             "probability": quotient(ends, (pairs.by_origin(moves) + deaths)[..., origin]),
             "mean_age": quotient(np.concatenate(ages, axis=-1), ends),
         }
-        axis = {name: labels.gather(origin[order]) for name, labels in state_axis(states, "from").items()}
-        axis |= {name: labels.gather(destination[order]) for name, labels in state_axis(states, "to", [DEAD]).items()}
         ordered = {name: values[..., order] for name, values in columns.items()}
         return tables | {"outcomes": long([self.axes[0], axis], with_errors(ordered))}
 

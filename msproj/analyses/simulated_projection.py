@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
+from msproj import limits
 from msproj.analyses import indicators
 from msproj.analyses.common import (
     Tables,
@@ -25,11 +26,13 @@ from msproj.analyses.simulated_common import in_continuous_time, indicators_with
 from msproj.arrays import Array, first_cell
 from msproj.demography.forces import Forces, merge_open
 from msproj.demography.inverse import settled
+from msproj.demography.ledger import imbalance
 from msproj.demography.stepper import exit_arrays, same_arrays
 from msproj.errors import InputError, MsprojError, Notes
 from msproj.model.accounts import at_instant
 from msproj.model.model import Model
 from msproj.model.view import View
+from msproj.progress import unwatched
 from msproj.resolve.individuals import Individuals
 from msproj.results.frames import long, moves_table, numbered, state_axis
 from msproj.simulation import founders as entering
@@ -39,7 +42,6 @@ from msproj.simulation.founders import Arrivals, People, SampleFounders
 from msproj.simulation.hazards import laid_out
 from msproj.simulation.runs import Plan, Tallies
 
-_MOST_FOUNDERS = 10**11
 _OF_RATES = ("tfr", "mean_age_at_childbearing", "life_expectancy", "local_life_expectancy")
 
 
@@ -54,9 +56,7 @@ class SimulatedSample:
         self._steps: list[Forces] = []
         self._migrants: list[Arrivals] = []
         record = Record(model, view, False, notes)
-        self._projected = record.of(base, self._noted(course(model, notes, base)), lambda done, total: None)[
-            "indicators"
-        ]
+        self._projected = record.of(base, self._noted(course(model, notes, base)), unwatched)["indicators"]
         # The base population is drawn and not simulated, so it differs by rounding alone.
         of_steps = ["growth_rate", "births", "deaths"]
         of_steps += [name for name, total in model.totals.items() if total.events.kind != "population"]
@@ -64,10 +64,10 @@ class SimulatedSample:
 
         hazards, effects, pairs = laid_out(self._steps, model.axes.step, individuals.rules)
         founders = SampleFounders(settled(self._steps[0], notes), seed, share, base, self._migrants, people)
-        if not 2 <= founders.firsts[-1] <= _MOST_FOUNDERS:
+        if not 2 <= founders.firsts[-1] <= limits.FOUNDERS:
             raise InputError(
                 f"--sample {share:g} gives {founders.firsts[-1]:,.0f} people, from a base population of "
-                f"{base.sum():,.6g}. Choose a share that gives from 2 to {_MOST_FOUNDERS:,}."
+                f"{base.sum():,.6g}. Choose a share that gives from 2 to {limits.FOUNDERS:,}."
             )
         by_age = detail or any(total.events.kind != "population" for total in model.totals.values())
         self.plan = Plan(hazards, effects, pairs, founders, sets_of(view), by_age=by_age)
@@ -175,11 +175,7 @@ class SimulatedSample:
         return tables
 
     def _require_closed(self, balance: dict[str, Array]) -> None:
-        gap = sum(
-            -values if name in ("deaths", "moves_out", "emigration", "end") else values
-            for name, values in balance.items()
-        )
-        if np.abs(gap).max() * self.share > 0.5:
+        if np.abs(imbalance(balance)).max() * self.share > 0.5:
             raise MsprojError(
                 "the accounts of the simulated lives do not close, so no result was written. "
                 "This is a fault in msproj: please report it, with the scenario."

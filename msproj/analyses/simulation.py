@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import polars as pl
 
+from msproj import limits
 from msproj.analyses.biographies import Biographies, lifelines
 from msproj.analyses.loaded import Scenario, begin, chosen_seed, finish
 from msproj.analyses.simulated_common import distribution_tables
@@ -16,11 +16,11 @@ from msproj.analyses.simulated_life import SimulatedCohort
 from msproj.analyses.simulated_projection import SimulatedSample
 from msproj.errors import InputError, Problems
 from msproj.model.model import Model
+from msproj.progress import Progress
 from msproj.results.result import Result
 from msproj.simulation.runs import Totals, run_chunk
 from msproj.workers import Workers
 
-_MOST_FOUNDERS = 10**11
 _COLUMNS = "person mother time event ended age duration years people se z simulated expected unfinished"
 
 
@@ -34,7 +34,7 @@ def simulation(
     by: list[str] | None,
     detail: bool,
     workers: Workers,
-    progress: Callable[[int, int], None],
+    progress: Progress,
 ) -> Result:
     _check_options(cohort, sample, year)
     written = scenario._written
@@ -102,8 +102,8 @@ def _check_options(cohort: int | None, sample: float | None, year: float | None)
         raise InputError(
             "give either --cohort N, to live out a life table, or --sample SHARE, to project a share of the population."
         )
-    if cohort is not None and not (2 <= cohort <= _MOST_FOUNDERS and cohort % 1 == 0):
-        raise InputError(f"--cohort is a whole number of lives, from 2 to {_MOST_FOUNDERS:,}, not {cohort}.")
+    if cohort is not None and not (2 <= cohort <= limits.FOUNDERS and cohort % 1 == 0):
+        raise InputError(f"--cohort is a whole number of lives, from 2 to {limits.FOUNDERS:,}, not {cohort}.")
     if sample is not None and not 0 < sample < math.inf:
         raise InputError(f"--sample is a share of the population above zero, such as 0.01, not {sample}.")
     if sample is not None and year is not None:

@@ -129,7 +129,7 @@ class _System:
         movers = [(spell.transitions, spell.passage.exposure, place) for spell, place in zip(ledger.spells, places)]
         movers.append((*ledger.jumps, (same, same)))
         return [
-            block(ledger.on_pairs(flows, flows.counts(people)), *place, change)
+            block(pairs.widened(flows.pairs, flows.counts(people)), *place, change)
             for flows, people, place in movers
             if flows
         ]

@@ -58,6 +58,14 @@ class Pairs:
     def slots(self, subset: Pairs) -> Any:
         return slice(None) if len(subset) == len(self) else np.searchsorted(self.keys, subset.keys)
 
+    def widened(self, subset: Pairs, values: Array) -> Array:
+        """Values (..., pair of `subset`) on all of these pairs, with zero for the rest."""
+        if len(subset) == len(self):
+            return values
+        whole = np.zeros((*values.shape[:-1], len(self)))
+        whole[..., self.slots(subset)] = values
+        return whole
+
     @staticmethod
     def union(several: Sequence[Pairs], size: int) -> Pairs:
         if len(several) == 1:

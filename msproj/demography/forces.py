@@ -167,7 +167,7 @@ def on_mortality_grid(forces: Forces) -> Forces:
     """The same closed population, with age groups as fine as its death rates."""
     if not forces.finer_mortality:
         return forces
-    groups = np.searchsorted(forces.axes.bounds, forces.mortality_ages, side="right") - 1
+    groups = forces.axes.groups_of(forces.mortality_ages)
     by_cohort = forces.measure("transitions").by_cohort
     transitions = forces.transitions.transformed(cohorts_to_ages) if by_cohort else forces.transitions
     jumps = forces.moves_at_age

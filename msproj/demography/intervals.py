@@ -58,7 +58,7 @@ class Exits:
         return Exits(
             axes,
             np.arange(len(axes.ages)),
-            np.searchsorted(axes.bounds, pieces, side="right") - 1,
+            axes.groups_of(pieces),
             widths,
             mortality,
             forces.transitions.at_ages(aligned("transitions")),

@@ -111,7 +111,6 @@ def _with_birth_moves(forces: Forces) -> Forces:
     """A birth that moves its mother is a transition at the rate of fertility."""
     if not forces.mother_moves or forces.fertility is None:
         return forces
-    women = (np.arange(len(forces.axes.sexes)) == forces.axes.mothers)[:, None, None]
     by_cohort = forces.measure("transitions").by_cohort
     fertility = relabelled(forces.fertility, forces.measure("fertility").by_cohort, by_cohort)
     shares = forces.mother_moves.transformed(lambda values: relabelled(values, False, by_cohort))
@@ -119,7 +118,7 @@ def _with_birth_moves(forces: Forces) -> Forces:
     return replace(
         forces,
         fertility=fertility,
-        transitions=forces.transitions + shares.scaled(fertility * women),
+        transitions=forces.transitions + shares.scaled(fertility * forces.axes.only_mothers),
         measures={**forces.measures, "transitions": labelling, "fertility": labelling},
     )
 

@@ -66,24 +66,19 @@ class Ledger:
         distinct = {id(flows.pairs): flows.pairs for flows, _ in self._movers}
         return Pairs.union(list(distinct.values()), self.end.shape[-1])
 
-    def on_pairs(self, flows: Flows, counts: Array) -> Array:
-        if len(flows.pairs) == len(self.pairs):
-            return counts
-        whole = np.zeros((*counts.shape[:-1], len(self.pairs)))
-        whole[..., self.pairs.slots(flows.pairs)] = counts
-        return whole
-
     @cached_property
     def moves(self) -> Array:
         """(..., sex, pair)."""
         nobody = np.zeros((*self.end.shape[:-2], len(self.pairs)))
-        return sum((self.on_pairs(flows, flows.totals(exposure)) for flows, exposure in self._movers), nobody)
+        return sum(
+            (self.pairs.widened(flows.pairs, flows.totals(exposure)) for flows, exposure in self._movers), nobody
+        )
 
     def moves_by_age(self) -> Array:
         """(..., sex, age, pair)."""
 
         def count(flows: Flows, exposure: Array) -> Array:
-            return self.on_pairs(flows, flows.counts(np.broadcast_to(exposure, self.end.shape)))
+            return self.pairs.widened(flows.pairs, flows.counts(np.broadcast_to(exposure, self.end.shape)))
 
         return self._by_age(lambda spell: count(spell.transitions, spell.passage.exposure)) + count(*self.jumps)
 
@@ -103,7 +98,7 @@ class Ledger:
             "end": self.end.sum(axis=-2),
         }
         terms = {name: np.broadcast_to(values, shape) for name, values in terms.items()}
-        gap = sum(-values if name in _DEBITS else values for name, values in terms.items())
+        gap = imbalance(terms)
         size = sum(np.abs(values).sum(axis=-1, keepdims=True) for values in terms.values())
         if not (np.abs(gap) <= _CLOSES_WITHIN * np.maximum(size, 1)).all():
             raise MsprojError(
@@ -113,4 +108,7 @@ class Ledger:
         return terms
 
 
-_DEBITS = ("deaths", "moves_out", "emigration", "end")
+def imbalance(terms: dict[str, Array]) -> Array:
+    """By how much the terms of the balance fail to close."""
+    debits = ("deaths", "moves_out", "emigration", "end")
+    return np.asarray(sum(-values if name in debits else values for name, values in terms.items()))

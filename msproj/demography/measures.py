@@ -98,7 +98,7 @@ def deaths_by_cause(table: LifeTable, start: Array) -> Array:
     if not forces.finer_mortality:
         return shares * times(table.deaths, table.survivors(start))
     fine = from_settled(on_mortality_grid(forces), Notes())
-    owners = np.searchsorted(forces.axes.bounds, forces.mortality_ages, side="right") - 1
+    owners = forces.axes.groups_of(forces.mortality_ages)
     deaths = np.swapaxes(shares * times(fine.deaths, fine.survivors(start)), -1, -2)
     deaths = np.swapaxes(sum_by(deaths, owners, len(forces.axes.ages)), -1, -2)
     return quotient(deaths, deaths.sum(axis=0), 0) * times(table.deaths, table.survivors(start))

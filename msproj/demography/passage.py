@@ -38,9 +38,6 @@ class Passage:
     def after(self, earlier: Array) -> Passage:
         return self.map(lambda matrices: matrices @ earlier)
 
-    def then(self, later: Passage) -> Passage:
-        return Passage(later.end, self.exposure + later.exposure, self.deaths + later.deaths)
-
 
 class Intervals(Protocol):
     """One interval for each sex and age group, as it acts on people (..., sex, age, state)."""

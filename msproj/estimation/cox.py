@@ -15,7 +15,7 @@ from msproj.arrays import Array, quotient
 from msproj.estimation.episodes import Histories
 from msproj.estimation.exposures import bands
 from msproj.estimation.fitted import Term
-from msproj.estimation.inference import Fit, Progress
+from msproj.estimation.inference import Fit
 from msproj.estimation.regression import (
     Risk,
     not_converged,
@@ -28,6 +28,7 @@ from msproj.estimation.regression import (
 )
 from msproj.estimation.study import Move, Study
 from msproj.extras import require
+from msproj.progress import Progress
 
 
 class Partial:
@@ -137,8 +138,7 @@ def cox_fit(study: Study, histories: Histories, progress: Progress) -> Fit:
     risks = [
         replace(risk, design=risk.design[1:]) for risk in risks_of(study, histories, stretches, with_intercept, values)
     ]
-    sample = study.sample(stretches.record)
-    sample = replace(sample, weights=sample.weights / (sample.weights.mean() or 1))
+    sample = study.sample(stretches.record).normalised()
 
     estimates, fits = [], []
     for risk in risks:

@@ -111,7 +111,7 @@ def read_histories(study: Study) -> Histories:
 def _episodes(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
     records, spec = study.records, study.spec
     (start, dated), (stop, _) = study.years("start"), study.years("stop")
-    named, length = records.source.columns, stop - start
+    named, clock, length = records.source.columns, start, stop - start
     wants_year = (
         spec.periods
         or "year" in named
@@ -142,7 +142,6 @@ def _episodes(study: Study, origin: Array, to: Array) -> tuple[Stretches, bool]:
     known = ~np.isnan(start + length) & (origin >= 0)
     study.leave_out("episodes with no dates or no state", np.count_nonzero(~known))
     people, every = study.people[0], np.flatnonzero(known)
-    clock = study.years("start")[0]
     order = every[np.lexsort((length[every], clock[every], people[every]))]
     a, b = order[:-1], order[1:]
     same = people[a] == people[b]

@@ -8,10 +8,11 @@ from msproj.estimation.cox import cox_fit
 from msproj.estimation.episodes import read_histories
 from msproj.estimation.exposures import Exposures
 from msproj.estimation.fitted import FittedModel
-from msproj.estimation.inference import Fit, Progress, concluded
+from msproj.estimation.inference import Fit, concluded
 from msproj.estimation.panel import PanelFit
 from msproj.estimation.regression import poisson_fit
 from msproj.estimation.study import Study
+from msproj.progress import Progress
 from msproj.workers import Workers
 
 

@@ -42,7 +42,7 @@ class Exposures:
             raise study.written.error(
                 "the counts have wider age groups than the model. Give ages as the table has them.", "ages"
             )
-        age = np.searchsorted(axes.bounds, stretches.start + 1e-9, side="right") - 1
+        age = axes.groups_of(stretches.start + 1e-9)
         period = (
             0 * age if self.periods is None else np.searchsorted(self.periods, stretches.year + 1e-9, side="right") - 1
         )

@@ -13,9 +13,9 @@ from msproj.arrays import Array, sum_by
 from msproj.errors import InputError, SolutionError, listed
 from msproj.estimation.fitted import Coefficient, FittedModel, Term, term_name
 from msproj.estimation.study import Move, Sample, Study
+from msproj.progress import Progress
 from msproj.workers import Workers
 
-Progress = Callable[[int, int], None]
 Refit = Callable[[Array], Array]
 Z95 = 1.959963984540054
 _WEAK = 2.0  # a standard error, on the log scale, beyond which an estimate says next to nothing
@@ -118,8 +118,7 @@ def concluded(
     summary["aic"] = summary["minus_2_log_likelihood"] + 2 * len(estimates)
     summary |= fit.counts | {f"left_out_{why.replace(' ', '_')}": count for why, count in study.left_out.items()}
     tables["fit"] = pl.DataFrame({"indicator": list(summary), "value": [float(value) for value in summary.values()]})
-    for why, count in study.left_out.items():
-        study.notes.warn_of("left out of the fit", f"{count:,} {why}")
+    study.warn_of_left_out()
     return tables, _model_file(study, fit, covariance, method)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from msproj.arrays import Array
 from msproj.errors import SolutionError
 from msproj.estimation.likelihood import Chains
+from msproj.progress import Progress
 
 _SETTLED = 1e-6  # the gain in log likelihood that a Newton step may still promise
 _NUDGE = 1e-6
@@ -33,7 +34,7 @@ class Maximum:
 class Objective:
     """Minus the weighted log likelihood, with its gradient and two kinds of curvature."""
 
-    def __init__(self, chains: Chains, used: Array, weights: Array, progress: Callable[[int, int], None]) -> None:
+    def __init__(self, chains: Chains, used: Array, weights: Array, progress: Progress) -> None:
         self.chains, self.used, self.weights, self.progress = chains, used, weights, progress
         self.evaluations = 0
         self._last: tuple[bytes, float, Array] | None = None

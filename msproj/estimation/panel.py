@@ -11,10 +11,11 @@ import polars as pl
 from msproj.arrays import Array
 from msproj.errors import InputError, SolutionError, listed
 from msproj.estimation.fitted import Factor, Term, term_name
-from msproj.estimation.inference import Fit, Progress
+from msproj.estimation.inference import Fit
 from msproj.estimation.likelihood import Chains, Level
 from msproj.estimation.maximum import NotConverged, Objective, maximise
 from msproj.estimation.study import ALIVE, MISSED, Move, Study, design_matrix, own_spread, require_distinct_terms
+from msproj.progress import Progress, unwatched
 
 _MOST_PIECES = 20_000_000
 _INTERVAL_TOLERANCE = 0.25  # the share of a logit's interval by which a gap may miss a whole number of them
@@ -271,8 +272,7 @@ class PanelFit:
     def fit(self, progress: Progress) -> Fit:
         study = self.study
         chains, heads = self._chains(self.gaps, self.spec.death_times == "exact")
-        sample = study.sample(self.gaps.record[heads])
-        sample = replace(sample, weights=sample.weights / (sample.weights.mean() or 1))
+        sample = study.sample(self.gaps.record[heads]).normalised()
         parameters = [(self.moves[move], self.terms[term]) for move, term in np.argwhere(self.used)]
         try:
             best = maximise(Objective(chains, self.used, sample.weights, progress), self._start())
@@ -360,4 +360,4 @@ class PanelFit:
 
 
 def _refit(chains: Chains, used: Array, start: Array, back: Array, weights: Array) -> Array:
-    return back @ maximise(Objective(chains, used, weights, lambda done, total: None), start).estimates
+    return back @ maximise(Objective(chains, used, weights, unwatched), start).estimates

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,9 +18,10 @@ from msproj.errors import SolutionError
 from msproj.estimation.episodes import Histories, Stretches
 from msproj.estimation.exposures import bands
 from msproj.estimation.fitted import Factor, Term
-from msproj.estimation.inference import Fit, Progress
+from msproj.estimation.inference import Fit
 from msproj.estimation.study import Move, Study, design_matrix, own_spread, require_distinct_terms
 from msproj.extras import require
+from msproj.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,8 +163,7 @@ def poisson_fit(study: Study, histories: Histories, progress: Progress) -> Fit:
         {"year": stretches.year + (0.5 if histories.counted else stretches.exposure / 2)} if "year" in derived else {}
     )
     risks = risks_of(study, histories, stretches, terms, values)
-    sample = study.sample(stretches.record)
-    sample = replace(sample, weights=sample.weights / (sample.weights.mean() or 1))
+    sample = study.sample(stretches.record).normalised()
 
     estimates, covariances, scores, compared, log_likelihood = [], [], [], [], 0.0
     for move, risk in zip(histories.moves, risks):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import SupportsInt
 
@@ -45,6 +45,10 @@ class Sample:
     strata: Array  # of each cluster
     robust: bool
 
+    def normalised(self) -> Sample:
+        """With weights that average one."""
+        return replace(self, weights=self.weights / (self.weights.mean() or 1))
+
 
 class Study:
     def __init__(self, written: Written, axes: Axes, files: Files) -> None:
@@ -71,6 +75,10 @@ class Study:
     def leave_out(self, why: str, count: SupportsInt) -> None:
         if count:
             self.left_out[why] += int(count)
+
+    def warn_of_left_out(self) -> None:
+        for why, count in self.left_out.items():
+            self.notes.warn_of("left out of the fit", f"{count:,} {why}")
 
     def state_codes(self, column: str) -> Array:
         """Positions among the states, then dead; or MISSED or ALIVE."""

@@ -23,7 +23,7 @@ def laid_like(name: str, by_age: Array, forces: Forces) -> Array:
     if forces.measure(name).by_cohort:
         return relabelled(by_age, False, True)
     if name == "mortality" and forces.finer_mortality and by_age.shape[-2] == len(forces.axes.ages):
-        return at_ages(by_age, np.searchsorted(forces.axes.bounds, forces.mortality_ages, side="right") - 1)
+        return at_ages(by_age, forces.axes.groups_of(forces.mortality_ages))
     return by_age
 
 

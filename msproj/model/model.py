@@ -188,7 +188,7 @@ class Model:
         """Rates that differ by state are averaged with the prevalence as weights."""
         assert self.prevalence
         shares = self.prevalence.at(when)
-        pieces = np.searchsorted(self.axes.bounds, self.mortality_ages, side="right") - 1
+        pieces = self.axes.groups_of(self.mortality_ages)
 
         def mean(name: str, values: Array, ages: Any = slice(None)) -> Array:
             if values.shape[-1] == 1 or not np.ptp(values, axis=-1).any():

@@ -207,11 +207,7 @@ class _Assumptions:
         selected = event_set(self.builder, change, kind, path, measure.age_at)
         if name == "fertility" and not selected.cells[self.axes.mothers].any():
             raise InputError("fertility is of women, so this change selects nobody. Remove its sex.", place)
-        pieces = (
-            np.searchsorted(self.axes.bounds, builder.axes.bounds, side="right") - 1
-            if builder is not self.builder
-            else slice(None)
-        )
+        pieces = self.axes.groups_of(builder.axes.bounds) if builder is not self.builder else slice(None)
         selected = replace(
             selected, cells=at_ages(selected.cells, pieces)[[self.axes.mothers] if name == "fertility" else slice(None)]
         )

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import polars as pl
 
+from msproj import limits
 from msproj.errors import InputError, suggestion
 
 FORMATS = ("csv", "parquet", "xlsx")
-_SHEET_ROWS = 1_048_575
 _FORMULA = r"^(?:[=@\t\r]|[-+].*[^\d.])"  # a signed number is harmless
 
 
@@ -38,9 +38,9 @@ class Format:
         return Format(name, separator, decimal)
 
     def check(self, name: str, table: pl.DataFrame) -> None:
-        if self.name == "xlsx" and len(table) > _SHEET_ROWS:
+        if self.name == "xlsx" and len(table) > limits.WORKSHEET_ROWS:
             raise InputError(
-                f"{name} has {len(table):,} rows, and a worksheet holds {_SHEET_ROWS:,}. Use csv or parquet."
+                f"{name} has {len(table):,} rows, and a worksheet holds {limits.WORKSHEET_ROWS:,}. Use csv or parquet."
             )
 
     def write(self, table: pl.DataFrame, path: Path, header: bool = True) -> None:

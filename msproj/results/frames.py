@@ -11,7 +11,7 @@ import polars as pl
 
 from msproj import limits
 from msproj.arrays import Array
-from msproj.axes import States
+from msproj.axes import DEAD, States
 from msproj.demography.flows import Pairs
 from msproj.errors import InputError
 
@@ -57,6 +57,16 @@ def move_axis(states: States, pairs: Pairs) -> tuple[Axis, Any]:
         pieces.append(before | labelled("dimension", [name] * len(changed)) | ends)
         rows.append(changed)
     return {column: pl.concat([piece[column] for piece in pieces]) for column in pieces[0]}, np.concatenate(rows)
+
+
+def outcome_axis(states: States, pairs: Pairs) -> tuple[Axis, Array, Array]:
+    """The ways in which a spell ends: each pair, then death from each state. Also the origins and row order."""
+    origin = np.append(pairs.origin, np.arange(states.size))
+    destination = np.append(pairs.destination, np.full(states.size, states.size))
+    order = np.lexsort((destination, origin))
+    axis = {name: labels.gather(origin[order]) for name, labels in state_axis(states, "from").items()}
+    axis |= {name: labels.gather(destination[order]) for name, labels in state_axis(states, "to", [DEAD]).items()}
+    return axis, origin, order
 
 
 def length(axis: Axis) -> int:

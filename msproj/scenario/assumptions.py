@@ -6,14 +6,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from msproj.scenario.quantity import SOURCES, Labels, Number, Quantity, Section, Selection
+from msproj.scenario.quantity import SOURCES, Labels, Number, Quantity, Section, Selection, as_list
 
 Input = Literal["mortality", "transitions", "emigration", "fertility", "immigration", "net_migration"]
 Event = Literal["moves", "deaths", "births", "immigration", "emigration", "net_migration"]
-
-
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list) else [given]
 
 
 def _require_order(from_year: float | None, until_year: float | None) -> None:
@@ -82,7 +78,7 @@ class Term(Events):
     dominant: bool = Field(default=False, description="Leave these events as they are, and adjust the others.")
 
 
-Side = Annotated[list[Term], BeforeValidator(_listed, json_schema_input_type=Term | list[Term]), Field(min_length=1)]
+Side = Annotated[list[Term], BeforeValidator(as_list, json_schema_input_type=Term | list[Term]), Field(min_length=1)]
 
 
 class Constraint(Section):
@@ -96,7 +92,7 @@ class Constraint(Section):
     value: Quantity | None = Field(
         default=None, description="Events per year, or people; by sex, age or state if it says so."
     )
-    adjust: Annotated[list[Event], BeforeValidator(_listed)] | None = Field(
+    adjust: Annotated[list[Event], BeforeValidator(as_list)] | None = Field(
         default=None, description="The kinds of event that may change to meet a population (default: all)."
     )
     from_year: Number | None = Field(default=None, description="The first step that it applies to.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from msproj.scenario.quantity import Labels, Number, Positive, Section, TableFile
+from msproj.scenario.quantity import Labels, Number, Positive, Section, TableFile, as_list
 
 MODELS = {
     "panel": ("markov", "logit", "imach", "prevalence"),
@@ -25,9 +25,7 @@ class Covariates(Section):
 
 
 def _by_move(given: Any) -> Any:
-    return [
-        item if isinstance(item, dict) else {"terms": item} for item in (given if isinstance(given, list) else [given])
-    ]
+    return [item if isinstance(item, dict) else {"terms": item} for item in as_list(given)]
 
 
 class Estimate(Section):

@@ -22,7 +22,7 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
@@ -41,7 +41,7 @@ def is_frame(value: Any) -> bool:
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 Labels = Annotated[
-    list[str], BeforeValidator(_as_list, json_schema_input_type=str | float | list[str | float]), Field(min_length=1)
+    list[str], BeforeValidator(as_list, json_schema_input_type=str | float | list[str | float]), Field(min_length=1)
 ]
 Renaming = Annotated[dict[str, str | dict[str, str]], BeforeValidator(_renaming)]
 Frame = Annotated[Any, PlainSerializer(lambda frame: None if frame is None else "(a data frame)")]
@@ -120,7 +120,7 @@ def gather(given: Any, keys: Any, under: str) -> Any:
 def _as_parts(given: Any) -> Any:
     if given is None or (isinstance(given, list) and not given):
         raise ValueError("this is empty. Give a number, a file, or a part such as {by_age: {0: 0.01}}")
-    return [as_part(part) for part in _as_list(given)]
+    return [as_part(part) for part in as_list(given)]
 
 
 def as_part(given: Any) -> Any:

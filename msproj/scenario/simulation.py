@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from msproj.scenario.quantity import Labels, Number, Positive, Section, Selection, TableFile
+from msproj.scenario.quantity import Labels, Number, Positive, Section, Selection, TableFile, as_list
 
 Factor = Annotated[Number, Field(ge=0, le=1e6)]
-
-
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list) else [given]
 
 
 class Effect(Selection):
@@ -64,12 +60,12 @@ class Simulation(Section):
     people: TableFile | None = Field(
         default=None, description="A row for each person: sex, age, state, weight, duration, and covariates."
     )
-    duration: Annotated[list[Duration], BeforeValidator(_listed, json_schema_input_type=Duration | list[Duration])] = (
+    duration: Annotated[list[Duration], BeforeValidator(as_list, json_schema_input_type=Duration | list[Duration])] = (
         Field(default=[], description="Multipliers by the years spent in the present state.")
     )
     relative_risks: Annotated[
-        list[RelativeRisk], BeforeValidator(_listed, json_schema_input_type=RelativeRisk | list[RelativeRisk])
+        list[RelativeRisk], BeforeValidator(as_list, json_schema_input_type=RelativeRisk | list[RelativeRisk])
     ] = Field(default=[], description="Multipliers by the covariates of the people.")
-    frailty: Annotated[list[Frailty], BeforeValidator(_listed, json_schema_input_type=Frailty | list[Frailty])] = Field(
+    frailty: Annotated[list[Frailty], BeforeValidator(as_list, json_schema_input_type=Frailty | list[Frailty])] = Field(
         default=[], description="Random multipliers."
     )

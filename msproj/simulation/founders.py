@@ -51,7 +51,7 @@ class People:
         return [np.cumsum(self.weight * np.isin(self.sex, (sex, -1))) for sex in range(2)]
 
     def groups(self, axes: Axes) -> Array:
-        return np.searchsorted(axes.bounds, self.age, side="right") - 1
+        return axes.groups_of(self.age)
 
 
 def _label_keys(labels: Sequence[object]) -> Array:
@@ -169,7 +169,7 @@ class SampleFounders:
             own = mode == RECORD
             record = np.where(own, record, self.people.donors(key, sex))
             age = np.where(own, self.people.age[record] + self.people.whole_years * place, age)
-            at_start = np.where(own, np.searchsorted(axes.bounds, age, side="right") - 1, at_start)
+            at_start = np.where(own, axes.groups_of(age), at_start)
             duration = own * self.people.duration[record]
         elif axes.aged:
             own = mode == BASE

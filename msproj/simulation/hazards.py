@@ -54,7 +54,7 @@ class _Exits:
 def laid_out(steps: Sequence[Forces], step: float, rules: Sequence[Rule]) -> tuple[Hazards, Effects, Pairs]:
     """From each step's forces, as rates. Steps that share one object share their tables."""
     axes, pieces = steps[0].axes, np.asarray(steps[0].mortality_ages, dtype=float)
-    group = np.searchsorted(axes.bounds, pieces, side="right") - 1
+    group = axes.groups_of(pieces)
     tables, table = _tables(steps)
     moving = [flows for forces, _ in tables for flows in (forces.transitions, forces.moves_at_age, forces.mother_moves)]
     pairs = _union(moving, axes)
@@ -115,12 +115,7 @@ def _tables(steps: Sequence[Forces]) -> tuple[list[tuple[Forces, slice]], Array]
 
 def _on(pairs: Pairs, flows: Flows | None) -> Array:
     """(sex, age, pair), on more pairs than the flows have."""
-    if not flows:
-        return np.zeros((1, 1, len(pairs)))
-    values = flows.values()
-    whole = np.zeros((*values.shape[:-1], len(pairs)))
-    whole[..., pairs.slots(flows.pairs)] = values
-    return whole
+    return pairs.widened(flows.pairs, flows.values()) if flows else np.zeros((1, 1, len(pairs)))
 
 
 def _exits(tables: list[tuple[Forces, slice]], group: Array, all_pairs: Pairs) -> _Exits:
@@ -142,13 +137,12 @@ def _exits(tables: list[tuple[Forces, slice]], group: Array, all_pairs: Pairs) -
             "Use a shorter horizon, wider age groups or fewer moves."
         )
     rate = np.zeros(shape)
-    mothers = (np.arange(len(axes.sexes)) == axes.mothers)[:, None, None]
     for table, (forces, part) in zip(rate, tables):
         by_cause = forces.mortality * (np.ones((1, 1, 1, 1)) if forces.cause_shares is None else forces.cause_shares)
         inputs = [
             *(("mortality", values) for values in by_cause),
             ("emigration", forces.emigration),
-            ("fertility", mothers * (0.0 if forces.fertility is None else forces.fertility)),
+            ("fertility", axes.only_mothers * (0.0 if forces.fertility is None else forces.fertility)),
             ("transitions", _on(pairs, forces.transitions)),
         ]
         for position, (name, values) in enumerate(inputs):
