@@ -267,3 +267,8 @@ def test_a_wrong_path_is_refused_and_nothing_is_overwritten(tmp_path):
     (tmp_path / "mine.html").write_text("mine")
     refusal(lambda: msproj.report(folder, tmp_path / "mine.html"), "was not written by msproj")
     assert (tmp_path / "mine.html").read_text() == "mine"
+
+
+def test_the_dependency_chart_names_the_scenarios_own_working_ages():
+    result = msproj.project(small(indicators={"working_ages": [20, 60]}))
+    assert "Old-age dependency (60+ / 20–59)" in drawn(figures(result)["indicators"])["panel"]

@@ -29,7 +29,7 @@ def _from_age(run: Run) -> str:
 
 def indicator_titles(run: Run) -> dict[str, str]:
     """The indicators that are charted, with their units."""
-    young, old = run.record["scenario"].get("working_ages", (15, 65))
+    young, old = run.record["scenario"].get("indicators", {}).get("working_ages", (15, 65))
     return {
         "population": "Population (people)",
         "tfr": "Total fertility (children per woman)",
