@@ -13,9 +13,10 @@ from msproj.analyses.requirements import require_even_ages, require_matrices
 from msproj.analyses.table_axes import margin_axes, sex_and_age, with_total_sex
 from msproj.analyses.years import explained, moment
 from msproj.arrays import Array, quotient
-from msproj.demography import stable
+from msproj.demography import long_run
 from msproj.demography.forces import Forces, closed
 from msproj.demography.inverse import settled
+from msproj.demography.stable import SAME_GROWTH
 from msproj.demography.stepper import make_step
 from msproj.errors import listed
 from msproj.model.model import Model
@@ -30,7 +31,8 @@ def stable_tables(
     model: Model, view: View, year: float | None, with_migration: bool, notes: Notes, sensitivity: bool = False
 ) -> Tables:
     require_even_ages(model, "a stable population")
-    require_matrices(model, "a stable population")
+    if sensitivity:
+        require_matrices(model, "a stable population's --sensitivity")
     if model.fertility is None and not with_migration:
         raise model.error(
             "scenario", "a stable population needs fertility. Add it; or for migration alone, use --with-migration."
@@ -56,7 +58,7 @@ def stable_tables(
 
                 tables["sensitivity"] = growth.sensitivity(model, when, population.found)
         if with_migration:
-            people = shares * stable.stationary_with_migration(make_step(forces, notes))
+            people = shares * long_run.stationary_with_migration(make_step(forces, notes))
             tables["stationary"] = long(
                 [*sex_and_age(model.axes), state_axis(view.states)], {"population": view.add(people)}
             )
@@ -70,10 +72,9 @@ class _Closed:
         self.base, self.shares, self.notes = base, shares, notes
         self.axes = forces.axes
         step = make_step(forces, notes)
-        self.matrix = stable.projection_matrix(step)
         self.start = np.ones(self.axes.shape) if base is None else base
-        self.found = stable.stable_population(self.matrix, self.start)
-        stable.require_kept(step, self.found.shares.reshape(self.axes.shape), self.found.ratio)
+        self.found, self.method = long_run.stable_of(step, self.start)
+        long_run.require_kept(step, self.found.shares.reshape(self.axes.shape), self.found.ratio)
 
     def results(self) -> tuple[Tables, dict[str, Array]]:
         found, view, axes = self.found, self.view, self.model.axes
@@ -109,18 +110,19 @@ class _Closed:
             self.notes.assume(
                 "plain iteration had not settled, as when births come at one age; successive steps were averaged"
             )
-        damping = stable.damping_ratio(self.matrix, found)
+        damping = self.method.damping_ratio(found, self.start)
         if np.isnan(damping) and len(found.shares) > 1:
             self.notes.assume(
                 "there is no damping ratio: a second eigenvalue is absent, or could not be found in reasonable time"
             )
-        if damping < 1 + 1e-9 and len(found.classes) < 3 and found.averaged:
+        leaders = sum(ratio > found.ratio - SAME_GROWTH for _, ratio in found.classes)
+        if damping < 1 + 1e-9 and leaders == 1 and found.averaged is not False:
             self.notes.warn(
                 "births come in waves that never fade, so a real population cycles around this stable "
                 "one and never reaches it"
             )
         rate = np.log(found.ratio) / step
-        nrr, mean_age = stable.net_reproduction(self.forces, self.notes)
+        nrr, mean_age = long_run.net_reproduction(self.forces, self.notes)
         if np.isnan(nrr):
             self.notes.assume("nobody dies, so there is no net reproduction rate, generation length or momentum")
         generation = np.log(nrr) / rate if nrr > 0 and abs(rate) > 1e-7 else mean_age
@@ -140,7 +142,11 @@ class _Closed:
         if self.base is None or not nrr > 0 or self.forces.fertility is None:
             return np.nan
         replacement = make_step(replace(self.forces, fertility=self.forces.fertility / nrr), self.notes)
-        final = stable.stable_population(stable.projection_matrix(replacement), self.base)
+        try:
+            final = long_run.stable_of(replacement, self.base)[0]
+        except long_run.TooManyStates as error:
+            self.notes.warn(f"momentum was left out: at replacement, {error.message.removesuffix('.')}")
+            return np.nan
         if abs(final.ratio - 1) > 1e-6:
             self.notes.assume(
                 "fertility divided by nrr does not make this population stationary, so it has no momentum"
@@ -183,7 +189,7 @@ class _Closed:
         steps = min(round(_PATH_YEARS / self.axes.step), 1000)
         for _ in range(steps + 1):
             distances.append(np.abs(people - self.found.shares).sum() / 2)
-            people = self.matrix @ people
+            people = self.method.advance(people)
             growth.append(np.log(people.sum()) / self.axes.step)
             people = people / people.sum()
         today = self.view.add(self.shares * base) / base.sum()

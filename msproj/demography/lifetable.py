@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from msproj.arrays import Array, diagonal, joined, quotient, times
-from msproj.axes import per_matrix
+from msproj.axes import AGE, per_matrix
 from msproj.demography.flows import Flows
 from msproj.demography.forces import ENTRANTS, FIRST, LAST, LEAVERS, Forces, closed
 from msproj.demography.intervals import Exits, matrices, reached, require_way_out, stacked
@@ -16,6 +18,15 @@ from msproj.demography.inverse import settled
 from msproj.demography.movers import Movers, OldestMovers
 from msproj.demography.passage import Intervals, Matrices, Passage
 from msproj.notes import Notes
+
+if TYPE_CHECKING:
+    from msproj.demography.vector_table import VectorTable
+
+MOST_FORMED = 100  # states; beyond this, following vectors is quicker than forming the matrices
+NO_EXACT_AGES = (
+    "data by cohort have no exact ages: Lx chains the cohorts' survival, "
+    "lx is the survivors half-way through each cohort's step, and the other columns follow from those two"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +39,10 @@ class LifeTable:
     deaths: Array
     movers: tuple[Movers | OldestMovers, ...]
     open_survival: Array  # the open group's P over one step, (..., sex, 1, to, from)
+
+    def under(self, forces: Forces, with_moves: bool = True) -> LifeTable:
+        """A table of the same kind, for other settled forces."""
+        return from_settled(forces, Notes(), with_moves=with_moves)
 
     def remaining(self, per_interval: Array, until: int | None = None) -> Array:
         """The sum of something over the rest of life, (..., age, rows, from), or up to the age group `until`.
@@ -55,6 +70,42 @@ class LifeTable:
         """l(x), (..., sex, age, state), of a cohort that starts as `start` (..., sex, state)."""
         return times(self.reached, start[..., None, :])
 
+    def years_of(self, survivors: Array) -> Array:
+        return times(self.years, survivors)
+
+    def deaths_of(self, survivors: Array) -> Array:
+        return times(self.deaths, survivors)
+
+    @property
+    def dying(self) -> Array:
+        """(sex, age, from): the chance of dying in the age group."""
+        return self.deaths.sum(axis=-2)
+
+    def own_rates(self, wanted: Array) -> Array:
+        """(sex, age, state): a state's death rate among those who start the group in it, at least where `wanted`."""
+        return quotient(*(np.diagonal(values, axis1=-2, axis2=-1) for values in (self.deaths, self.years)))
+
+    def years_in(self, members: Array) -> Array:
+        """(sex, from): the years to be lived in a set of states, from the first age."""
+        return members @ self.expectancies[..., 0, :, :]
+
+    def entries(self, members: Array, until: int | None) -> Array:
+        """(2, sex, age, from): the moves into a set of states that are still to come, and the sum of their ages."""
+        entries = np.zeros((2, *self.survival.shape[:-2], 1, len(members)))
+        for movers in self.movers:
+            entries += np.stack(movers.entries(members, self.forces.axes.bounds))
+        return self.remaining(entries, until)[..., 0, :]
+
+    def one_step_back(self, age: int, worth: Array) -> Array:
+        """(sex, from): what a person can expect, if each state is `worth` so much one interval later."""
+        is_open = age == len(self.forces.axes.ages) - 1
+        return times(np.swapaxes(self.open_survival[:, 0] if is_open else self.survival[:, age], -1, -2), worth)
+
+    def through_open_group(self, worth: Array) -> Array:
+        """The same, if it is earned at the start of every step in the open group."""
+        again = np.swapaxes(self.open_survival[:, 0], -1, -2)
+        return times(np.linalg.inv(np.eye(again.shape[-1]) - again), worth)
+
     def expected_years(self, start: Array) -> Array:
         """Years lived in each state from the first age, (..., sex, state). Neighbouring ages are joined in rounds."""
         survival, years = np.broadcast_arrays(self.survival, self.years)
@@ -71,7 +122,7 @@ class LifeTable:
     def all_moves(self) -> Flows:
         return sum((movers.flows for movers in self.movers), Flows(self.survival.shape[-1]))
 
-    def moves(self, survivors: Array, timed: bool = False) -> Array:
+    def _moves(self, survivors: Array, timed: bool = False) -> Array:
         """(..., sex, age, pair) on the pairs of `all_moves`; with `timed`, each weighted by its age."""
         pairs, ages = self.all_moves.pairs, self.forces.axes.bounds if timed else None
         moves = np.zeros((*survivors.shape[:-1], len(pairs)))
@@ -79,10 +130,22 @@ class LifeTable:
             moves[..., pairs.slots(movers.flows.pairs)] += movers.counts(survivors, ages)
         return moves
 
+    def moves_at_each_age(self, survivors: Array) -> Iterator[Array]:
+        """(sex, pair), for one age group after another."""
+        return iter(np.moveaxis(self._moves(survivors), AGE, 0))
 
-def life_table(forces: Forces, notes: Notes) -> LifeTable:
+    def total_moves(self, survivors: Array, timed: bool = False) -> Array:
+        return self._moves(survivors, timed).sum(axis=AGE)
+
+
+def life_table(forces: Forces, notes: Notes) -> LifeTable | VectorTable:
     """The life table of a closed population under any forces."""
-    return from_settled(closed(settled(forces, notes)), notes)
+    forces = closed(settled(forces, notes))
+    if forces.axes.states.size <= MOST_FORMED:
+        return from_settled(forces, notes)
+    from msproj.demography.vector_table import VectorTable
+
+    return VectorTable(forces, notes)
 
 
 def from_settled(forces: Forces, notes: Notes, formed: Intervals | None = None, with_moves: bool = True) -> LifeTable:
@@ -146,10 +209,7 @@ def _through_open_group(oldest: Exits, notes: Notes) -> tuple[Array, Array]:
 
 def _by_cohort(forces: Forces, old: Exits, before: Matrices, notes: Notes) -> LifeTable:
     """Chain the cohorts' survival to get Lx. An exact age falls between the two parts of a cohort's step."""
-    notes.assume(
-        "data by cohort have no exact ages: Lx chains the cohorts' survival, "
-        "lx is the survivors half-way through each cohort's step, and the other columns follow from those two"
-    )
+    notes.assume(NO_EXACT_AGES)
     new = Exits.of(forces, ENTRANTS)
     after = matrices(new, notes)
     entering, leaving = _halved(before, after) if forces.from_probabilities else (after.entering, before.leaving)
@@ -180,10 +240,13 @@ def _halved(before: Matrices, after: Matrices) -> tuple[Passage, Passage]:
     return stacked([newborn, entering.map(lambda values: values[..., 1:, :, :])], axis=-3), leaving
 
 
+def on_reaching_next_group(shares: Flows, ages: int) -> Flows:
+    return shares.at_ages(np.minimum(np.arange(ages) + 1, ages - 1))
+
+
 def _with_moves_at_age(table: LifeTable, shares: Flows) -> LifeTable:
     """The moves made on reaching an age close the interval below it, so l(x) is counted after them."""
-    ages = len(table.forces.axes.ages)
-    next_group = shares.at_ages(np.minimum(np.arange(ages) + 1, ages - 1))
+    next_group = on_reaching_next_group(shares, len(table.forces.axes.ages))
     jump = next_group.matrix() + diagonal(np.maximum(1 - next_group.outflow, 0))
     movers = Movers(next_group, table.survival, per_matrix(table.forces.axes.widths) * table.survival, True)
     return replace(table, survival=jump @ table.survival, movers=(*table.movers, movers))

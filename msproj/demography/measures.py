@@ -1,15 +1,20 @@
 """Summary measures of a multistate life table, beyond its expectancies. `members` marks a set of states."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from msproj.arrays import Array, quotient, times
+from msproj.arrays import Array, quotient
 from msproj.axes import AGE, along
 from msproj.demography.flows import Pairs
 from msproj.demography.forces import Forces, cohorts_to_ages, on_mortality_grid, with_mortality
-from msproj.demography.lifetable import LifeTable, from_each_age, from_settled
-from msproj.notes import Notes
+from msproj.demography.lifetable import LifeTable, from_each_age
+
+if TYPE_CHECKING:
+    from msproj.demography.vector_table import VectorTable
 
 _ANY_MORTALITY = 0.1
 _NUDGE = 2e-6
@@ -22,7 +27,7 @@ def with_an_end(forces: Forces, states: Array | bool = True) -> Forces:
     return with_mortality(forces, np.where(endless, _ANY_MORTALITY, forces.mortality))
 
 
-def first_entries(table: LifeTable, members: Array, ignoring_death: bool = False) -> tuple[Array, Array]:
+def first_entries(table: LifeTable | VectorTable, members: Array, ignoring_death: bool = False) -> tuple[Array, Array]:
     """The probability of ever being in the set, (sex, age, from), and that probability x the mean age at entry.
 
     Once nobody can leave the set, every move into it is a first one. Where death is ignored the count stops at the
@@ -40,17 +45,13 @@ def first_entries(table: LifeTable, members: Array, ignoring_death: bool = False
     )
     # What happens after entry changes no count.
     forces = with_mortality(forces, np.zeros_like(forces.mortality)) if ignoring_death else forces
-    absorbing = from_settled(with_an_end(forces, members | ignoring_death), Notes())
-
-    entries = np.zeros((2, *absorbing.survival.shape[:-2], 1, len(members)))
-    for movers in absorbing.movers:
-        entries += np.stack(movers.entries(members, forces.axes.bounds))
+    absorbing = table.under(with_an_end(forces, members | ignoring_death))
     until = len(forces.axes.ages) - 1 if ignoring_death else None
-    risk, age = absorbing.remaining(entries, until)[..., 0, :]
+    risk, age = absorbing.entries(members, until)
     return np.where(members, 1, risk), np.where(members, 0, age)
 
 
-def years_squared(table: LifeTable, members: Array) -> tuple[Array, Array]:
+def years_squared(table: LifeTable | VectorTable, members: Array) -> tuple[Array, Array]:
     """The mean and the mean square of the time T spent in the set, by state at the first age: (sex, from).
 
     With an extra exit at rate t from the set, the years lived in it are E[T] - t E[T^2] / 2 + ..., so the mean
@@ -62,50 +63,44 @@ def years_squared(table: LifeTable, members: Array) -> tuple[Array, Array]:
     forces = replace(table.forces, method=replace(table.forces.method, form="exponential"))
 
     def years(rate: float) -> Array:
-        nudged = from_settled(replace(forces, emigration=rate * members[None, None]), Notes(), with_moves=False)
-        return members @ nudged.expectancies[..., 0, :, :]
+        return table.under(replace(forces, emigration=rate * members[None, None]), with_moves=False).years_in(members)
 
     mean = years(0)
-    nudge = _NUDGE * 80 / max(float(table.expectancies[..., 0, :, :].sum(axis=-2).max()), 1e-3)
+    nudge = _NUDGE * 80 / max(float(table.years_in(np.ones(len(members))).max()), 1e-3)
     return mean, (3 * mean - 4 * years(nudge) + years(2 * nudge)) / nudge
 
 
-def _years_squared_in_steps(table: LifeTable, members: Array) -> tuple[Array, Array]:
+def _years_squared_in_steps(table: LifeTable | VectorTable, members: Array) -> tuple[Array, Array]:
     """Probabilities credit half an interval to the state at each of its ends."""
     widths = table.forces.axes.widths
-    mean = square = np.zeros(table.survival.shape[:1] + members.shape)
+    mean = square = np.zeros((len(table.forces.axes.sexes), len(members)))
     for age in reversed(range(len(widths))):
-        is_open = age == len(widths) - 1
-        onward = np.swapaxes(table.open_survival[:, 0] if is_open else table.survival[:, age], -1, -2)
-        half = widths[age] / 2 * members
-        reward, dying = half[:, None] + half, 1 - onward.sum(axis=-1)
-        again = np.linalg.inv(np.eye(len(members)) - onward * is_open)
-        mean_here = times(again, (onward * (reward + mean[:, None])).sum(axis=-1) + dying * half)
-        later = mean_here if is_open else mean
-        square = times(
-            again, (onward * (reward**2 + 2 * reward * later[:, None] + square[:, None])).sum(axis=-1) + dying * half**2
-        )
-        mean = mean_here
+        is_open, half = age == len(widths) - 1, widths[age] / 2 * members
+        onward = table.one_step_back(age, half + mean)
+        if is_open:  # later steps are in the same group
+            mean = table.through_open_group(half + onward)
+            onward = mean - half
+        square = half**2 + 2 * half * onward + table.one_step_back(age, half**2 + 2 * half * mean + square)
+        mean, square = half + onward, table.through_open_group(square) if is_open else square
     return mean, square
 
 
-def deaths_by_cause(table: LifeTable, start: Array) -> Array:
+def deaths_by_cause(table: LifeTable | VectorTable, start: Array) -> Array:
     """(..., sex, age, state, cause), for a cohort that starts as `start`."""
     forces = table.forces
     weights = list(forces.cause_shares)
     if forces.measure("mortality").by_cohort:
         weights = [cohorts_to_ages(share * forces.mortality) for share in weights]
     if forces.finer_mortality:
-        fine = from_settled(on_mortality_grid(forces), Notes())
+        fine = table.under(on_mortality_grid(forces))
         deaths, firsts = (
-            times(fine.deaths, fine.survivors(start)),
+            fine.deaths_of(fine.survivors(start)),
             np.searchsorted(forces.mortality_ages, forces.axes.bounds),
         )
         weights = [np.add.reduceat(share * deaths, firsts, axis=AGE) for share in weights]
     by_cause = np.stack(np.broadcast_arrays(*weights), axis=-1)
     return (
-        quotient(by_cause, by_cause.sum(axis=-1, keepdims=True), 0)
-        * times(table.deaths, table.survivors(start))[..., None]
+        quotient(by_cause, by_cause.sum(axis=-1, keepdims=True), 0) * table.deaths_of(table.survivors(start))[..., None]
     )
 
 

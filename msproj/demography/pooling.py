@@ -23,7 +23,7 @@ class Pooling:
     signed: bool
 
     @cached_property
-    def _open_per_last_closed(self) -> Array:
+    def open_per_last_closed(self) -> Array:
         """In the stationary population: the open group, from the group below it."""
         exits = Exits.of(self.forces, LEAVERS).at_ages(slice(-2, None))
         leaving = exits.mortality[..., -1, :] + exits.emigration[..., -1, :]
@@ -32,7 +32,7 @@ class Pooling:
         return (built.at_ages(LAST).accumulated() @ built.at_ages(FIRST).leaving.end)[..., 0, :, :]
 
     def __call__(self, present: Array) -> Array:
-        ratio, oldest = self._open_per_last_closed, present[..., -2:, :]
+        ratio, oldest = self.open_per_last_closed, present[..., -2:, :]
         below = times(np.linalg.inv(np.eye(ratio.shape[-1]) + ratio), oldest.sum(axis=AGE))
         pooled = np.stack([below, times(ratio, below)], axis=AGE)
         negative = (pooled < 0).any(axis=(-2, -1), keepdims=True) & (not self.signed)

@@ -29,7 +29,7 @@ _TERMS = 160
 _TOLERANCE = 1e-16
 _CENTRES_PER_UNIT = 16
 _FARTHEST_CENTRE = 25
-_PASSAGES = ("stay", "enter", "leave")
+PASSAGES = ("stay", "enter", "leave")
 
 
 def intervals(exits: Exits, notes: Notes) -> Intervals:
@@ -61,6 +61,11 @@ def _compiler_fault() -> str | None:
 
 
 def _formed(exits: Exits, notes: Notes) -> Matrices:
+    require_formable(exits)
+    return matrices(exits, notes)
+
+
+def require_formable(exits: Exits) -> None:
     size = exits.axes.states.size
     values = math.prod(exits.lead) * len(exits.axes.sexes) * len(exits.owners) * size**2
     if values > 2 * limits.MATRIX_VALUES:
@@ -68,7 +73,6 @@ def _formed(exits: Exits, notes: Notes) -> Matrices:
             f"{size:,} states are too many for ax, for death rates on finer ages than the model's, or for such high "
             "rates. Use the exponential form, with rates on the model's own age groups."
         )
-    return matrices(exits, notes)
 
 
 @cache
@@ -204,9 +208,9 @@ class Series:
         return people - exits * exposure + flows.inflow(exposure), exposure
 
     def _passage(self, name: str, people: Array) -> Passage:
-        end, exposure = self._summed(_PASSAGES.index(name), people)
+        end, exposure = self._summed(PASSAGES.index(name), people)
         passage = Passage(end, exposure, self._mortality * exposure)
-        formed = np.flatnonzero(self.terms[_PASSAGES.index(name)] == 0)
+        formed = np.flatnonzero(self.terms[PASSAGES.index(name)] == 0)
         if len(formed):
             if formed.tobytes() not in self._exceptions:
                 self._exceptions[formed.tobytes()] = _formed(self.exits.at_ages(formed), self.notes)

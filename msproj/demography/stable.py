@@ -10,24 +10,24 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from msproj.arrays import Array, at_ages, first_cell, times
-from msproj.axes import AGE, along
-from msproj.demography.forces import LAST, LEAVERS, Forces
-from msproj.demography.intervals import EndlessLife, Exits, matrices
-from msproj.demography.lifetable import from_settled
-from msproj.demography.overdraft import Overdraft
+from msproj.arrays import Array
 from msproj.demography.stepper import AnyStep, make_step
-from msproj.errors import SolutionError, listed
-from msproj.notes import WORST, Notes
+from msproj.errors import SolutionError
 
 Sparse = Any
 _SETTLED = 1e-14
 SAME_GROWTH = 1e-10
-_KEPT = 1e-8
 _PLAIN_ROUNDS = 3000
 _MOST_ROUNDS = 400_000
 _DOUBLINGS = 40
 _DENSE_EIGENVALUES = 1500
+
+
+class Unsuited(Exception):
+    """Following generations cannot give a sure answer here, though the whole matrix may."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        self.cause, self.remedy = cause, remedy
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Stable:
     values: Array  # reproductive values, in any unit; NaN where descendants outgrow the rest
     iterations: int
     classes: list[tuple[Array, float]]  # sets of cells that renew themselves, each with its own growth ratio
-    averaged: bool  # plain iteration kept cycling, so each round was averaged with the last
+    averaged: bool | None  # plain iteration kept cycling, so each round was averaged with the last; None if untried
 
     def equivalent(self, population: Array) -> float:
         """The size of the stable population that ends up as large as this one does."""
@@ -47,11 +47,16 @@ class Stable:
         return float(values @ population.ravel() / (values @ self.shares))
 
 
+def without_migrants(step: AnyStep) -> AnyStep:
+    """The step as a linear map: nobody arrives, and people may be negative."""
+    return make_step(replace(step.forces, immigration=None, net_migration=None), step.notes, signed=True)
+
+
 def projection_matrix(step: AnyStep) -> Sparse:
     """The step as a matrix over all cells, less its migrants, read off by projecting single people."""
     forces = step.forces
     sexes, ages, size = forces.axes.shape
-    step = make_step(replace(forces, immigration=None, net_migration=None), step.notes, signed=True)
+    step = without_migrants(step)
     cells = np.arange(sexes * ages * size).reshape(sexes, ages, size)
     blocks: list[tuple[Array, Array, Array]] = []
 
@@ -185,75 +190,28 @@ def damping_ratio(matrix: Sparse, stable: Stable) -> float:
     return moduli[0] / moduli[1] if len(moduli) > 1 and moduli[1] > 0 else np.nan
 
 
-def net_reproduction(forces: Forces, notes: Notes) -> tuple[float, float]:
-    """The dominant root of the matrix of daughters by state of birth, and the mean age at which they are born."""
-    axes, fertility = forces.axes, forces.fertility_by_age()
-    if axes.aged and not fertility[..., -1, :].any():  # then it does not matter how long the open group lives
-        pieces = len(forces.mortality_ages) + forces.measure("mortality").by_cohort
-        last = along(AGE, np.arange(pieces) == pieces - 1)
-        forces = replace(forces, mortality=np.where(last & (forces.mortality == 0), 1e-3, forces.mortality))
-    try:
-        table = from_settled(forces, notes)
-    except EndlessLife:
-        return np.nan, np.nan
-    years = np.moveaxis((table.years @ table.reached)[axes.mothers], -1, 0)[:, None]
-    births = fertility * years
-    if forces.fertility is not None and forces.measure("fertility").by_cohort and fertility[..., -1, :].any():
-        # Women who were already in the open group keep that cohort's rate to the end of the step, as in `Step`.
-        again = matrices(Exits.of(forces, LEAVERS).at_ages(LAST), notes).staying.end[axes.mothers, 0]
-        extra = (at_ages(forces.fertility, LAST) - at_ages(forces.fertility, slice(-2, -1))) / 2
-        births[..., LAST, :] += extra * times(again, years[..., LAST, :])
-    daughters = np.broadcast_to(forces.children(births), (len(years), *axes.shape))[:, axes.mothers]
-    roots, vectors = np.linalg.eig(daughters.sum(axis=1).T)
-    dominant = np.argmax(roots.real)
-    by_age = np.einsum("o,oac->a", np.abs(vectors[:, dominant]), daughters)
-    if not by_age.any():
-        return 0.0, np.nan
-    mean_age = by_age @ (axes.bounds + axes.widths / 2) / by_age.sum() if axes.aged else np.nan
-    return float(roots[dominant].real), float(mean_age)
+class WholeMatrix:
+    """The method for a few states. `generations.Generations` answers the same questions for many."""
 
+    def __init__(self, step: AnyStep) -> None:
+        self.matrix = projection_matrix(step)
 
-def stationary_with_migration(step: AnyStep) -> Array:
-    """The population that one step leaves unchanged: K = A K + the migrants who survive the step."""
-    axes = step.forces.axes
-    matrix = projection_matrix(step)
-    migrants = make_step(step.forces, step.notes, signed=True).advance(np.zeros(axes.shape)).end.ravel()
-    reached = _reachable(abs(matrix), migrants != 0)
-    fastest = max((ratio for cells, ratio in renewing_classes(matrix) if reached[cells[0]]), default=0)
-    none = "constant migration leads to no stationary population:"
-    if not migrants.any():
-        raise SolutionError(f"{none} nobody arrives. Give immigration or net_migration.")
-    if fastest > 1 - SAME_GROWTH:
-        raise SolutionError(
-            f"{none} even without arrivals the population changes by {np.log(fastest) / axes.step:+.3%} a year, "
-            "so it grows without limit. One exists only below replacement."
-        )
-    people = np.zeros_like(migrants)
-    system = sparse.eye_array(int(reached.sum())) - matrix[reached][:, reached]
-    people[reached] = sparse_linalg.spsolve(system.tocsc(), migrants[reached])
-    people = people.reshape(axes.shape)
-    negative = np.argwhere(people < -1e-9 * np.abs(people).sum())
-    if len(negative):
-        raise SolutionError(f"{none} net emigration would empty {listed((axes.cell(*c) for c in negative), 3, '; ')}.")
-    people = np.maximum(people, 0)
-    try:
-        require_kept(step, people, 1)
-    except Overdraft as error:
-        raise SolutionError(f"{none} {error.message}") from None
-    return people
+    def advance(self, people: Array) -> Array:
+        return self.matrix @ people
 
+    def stable(self, population: Array) -> Stable:
+        return stable_population(self.matrix, population)
 
-def require_kept(step: AnyStep, people: Array, ratio: float) -> None:
-    """The matrix leaves out the step's guards against negative people, so try its answer on the step itself."""
-    remedy = "Use open_group: constant." if step.forces.method.pooled else "Use narrower age groups."
-    if people.min() < -_KEPT * people.sum():
-        cell = step.axes.cell(*first_cell(people == people.min()))
-        raise SolutionError(f"the stable population would be below zero ({cell}). {remedy}")
-    gap = np.abs(step.advance(np.maximum(people, 0)).end / ratio - people).sum() / people.sum()
-    if gap > _KEPT:
-        step.notes.warn(
-            f"one step of a projection would move this population by {WORST} of its size, "
-            f"because the projection keeps every cohort from going below zero. {remedy.removesuffix('.')}",
-            f"{gap:.2g}",
-            gap,
-        )
+    def damping_ratio(self, stable: Stable, population: Array) -> float:
+        return damping_ratio(self.matrix, stable)
+
+    def fastest_from(self, people: Array) -> float:
+        """The largest ratio by which their descendants grow."""
+        reached = _reachable(abs(self.matrix), people.ravel() != 0)
+        return max((ratio for cells, ratio in renewing_classes(self.matrix) if reached[cells[0]]), default=0)
+
+    def stationary(self, migrants: Array) -> Array:
+        reached, people = _reachable(abs(self.matrix), migrants.ravel() != 0), np.zeros(migrants.size)
+        system = sparse.eye_array(int(reached.sum())) - self.matrix[reached][:, reached]
+        people[reached] = sparse_linalg.spsolve(system.tocsc(), migrants.ravel()[reached])
+        return people

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,12 +50,17 @@ class View:
 
     def moves(self, pairs: Pairs, counts: Array) -> tuple[Pairs, Array]:
         """Moves between the states shown. Those within one are no longer moves."""
+        shown, added = self.adding_moves(pairs)
+        return shown, added(counts)
+
+    def adding_moves(self, pairs: Pairs) -> tuple[Pairs, Callable[[Array], Array]]:
+        """The same pairs, and the function that gives their counts."""
         if self.is_whole:
-            return pairs, counts
+            return pairs, lambda counts: counts
         origin, destination = self.members[pairs.origin], self.members[pairs.destination]
         between = origin != destination
         keys, slots = np.unique((origin * self.states.size + destination)[between], return_inverse=True)
-        return Pairs(keys, self.states.size), sum_by(counts[..., between], slots, len(keys))
+        return Pairs(keys, self.states.size), lambda counts: sum_by(counts[..., between], slots, len(keys))
 
     @cached_property
     def margins(self) -> list[View]:

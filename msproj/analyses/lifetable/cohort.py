@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from msproj.analyses.requirements import require_matrices
 from msproj.analyses.years import explained, moment
-from msproj.arrays import Array, at_ages, joined, quotient, times
+from msproj.arrays import Array, at_ages, joined, quotient
 from msproj.axes import AGE, along
 from msproj.demography.flows import Flows, Term
 from msproj.demography.forces import LAST, Forces
@@ -23,6 +22,9 @@ from msproj.model.fields import Noise, When
 from msproj.model.model import Model
 from msproj.notes import Notes
 from msproj.readers.labels import folded
+
+if TYPE_CHECKING:
+    from msproj.demography.vector_table import VectorTable
 
 
 @dataclass(frozen=True)
@@ -160,8 +162,7 @@ class Cohort:
         return replace(first, **changes)
 
     @cached_property
-    def table(self) -> LifeTable:
-        require_matrices(self.model, "a life table")
+    def table(self) -> LifeTable | VectorTable:
         with explained(self.model, self.when):
             return life_table(self.forces, self.notes)
 
@@ -180,11 +181,16 @@ class Cohort:
 
     @cached_property
     def person_years(self) -> Array:
-        return self.shares * times(self.table.years, self.survivors)
+        return self.shares * self.table.years_of(self.survivors)
 
     @cached_property
     def deaths(self) -> Array:
-        return self.shares * times(self.table.deaths, self.survivors)
+        return self.shares * self.table.deaths_of(self.survivors)
+
+    def moves(self, each_age: Callable[[Array], Array]) -> Array:
+        """(sex, age, ...): what `each_age` keeps of that age group's moves, which are on the table's pairs."""
+        moves = self.table.moves_at_each_age(self.survivors)
+        return np.stack([each_age(own) for own in moves], axis=AGE)
 
     def expectancies(self) -> Array:
         if self.horizon is None:

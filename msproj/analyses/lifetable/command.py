@@ -13,6 +13,7 @@ from msproj.analyses.lifetable.summary import summary_tables
 from msproj.analyses.lifetable.tables import life_tables, with_first_column
 from msproj.analyses.lifetable.totals import with_lifetime_totals
 from msproj.analyses.random_options import DrawPlan
+from msproj.analyses.requirements import require_matrices
 from msproj.analyses.result import Result
 from msproj.analyses.runs import also_from, begin, finish
 from msproj.analyses.scenario import Scenario
@@ -45,6 +46,8 @@ def life_series(
     years = [reference_year(model, one, life_only=True) for one in (asked if several else [asked])]
     if not years:
         raise InputError(f"{kind} is an empty list. Give at least one year.")
+    if sensitivity or decompose:
+        require_matrices(model, "a life table's " + ("--sensitivity" if sensitivity else "--decompose"))
     requests = tuple(Request(without=without, **{kind: one}) for one in years)
     if other:
         notes.include(begin(other)[2])

@@ -39,7 +39,7 @@ def ended(cohort: Cohort, between: tuple[float, float] | None) -> Cohort:
 
 def horizon_tables(cohort: Cohort, view: View, detail: bool) -> Tables:
     assert cohort.between
-    years, tables = between_ages(cohort, view, cohort.between)
+    years, tables = between_ages(cohort, view, cohort.between, detail)
     axes = cohort.model.axes
     indicators = {"partial_life_expectancy": years}
     summary = indicator_table([], [labelled("sex", axes.sexes), margin_axes(axes, view)[1]], indicators)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from msproj import limits
+from msproj.analyses.lifetable.by_status import by_status, is_written, note_too_large, weighted_columns
 from msproj.analyses.lifetable.cohort import Cohort
-from msproj.analyses.lifetable.tables import survey_error, weighted_columns
+from msproj.analyses.lifetable.tables import survey_error
 from msproj.analyses.table_axes import margin_axes, sex_and_age
-from msproj.arrays import Array, quotient, times
+from msproj.arrays import Array, quotient
 from msproj.demography.lifetable import from_each_age
 from msproj.demography.measures import deaths_by_cause, first_entries, years_squared
 from msproj.errors import InputError, listed
@@ -29,7 +31,7 @@ def summary_tables(cohort: Cohort, view: View, between: tuple[float, float] | No
         own = local.on_margins(cohort.forces_by_state, view, cohort.start, cohort.prevalence if model.static else None)
         indicators |= {} if own is None else {"local_life_expectancy": own}
     if between:
-        indicators["partial_life_expectancy"], partial = between_ages(cohort, view, between)
+        indicators["partial_life_expectancy"], partial = between_ages(cohort, view, between, detail)
         tables |= partial
     if model.prevalence:
         observed = view.with_margins(cohort.prevalence)
@@ -58,7 +60,7 @@ def summary_tables(cohort: Cohort, view: View, between: tuple[float, float] | No
     return tables
 
 
-def between_ages(cohort: Cohort, view: View, between: tuple[float, float]) -> tuple[Array, Tables]:
+def between_ages(cohort: Cohort, view: View, between: tuple[float, float], detail: bool) -> tuple[Array, Tables]:
     axes = cohort.model.axes
     if not (between[0] in axes.ages and between[1] in axes.ages and between[0] < between[1]):
         raise InputError(
@@ -72,10 +74,11 @@ def between_ages(cohort: Cohort, view: View, between: tuple[float, float]) -> tu
         view.with_margins(cohort.person_years[:, first:last].sum(axis=1)),
         cohort.survivors[:, first].sum(axis=-1, keepdims=True),
     )
-    if cohort.model.static:
+    rows = len(axes.sexes) * view.states.size**2
+    is_small = rows * len(axes.ages) <= limits.MATRIX_VALUES
+    if cohort.model.static or not (is_small or is_written(rows, "partial_expectancies", detail, cohort)):
         return years, {}
-    status = view.add_rows(cohort.table.remaining(cohort.table.years, last)[:, first])
-    status = np.swapaxes(weighted_columns(status, view, cohort.survivors[:, first]), -1, -2)
+    status = by_status(cohort, view).partial_expectancies(first, last)
     columns = [labelled("sex", axes.sexes), state_axis(view.states, "from"), state_axis(view.states, "to")]
     return years, {"partial_expectancies": long(columns, {"ex": status})}
 
@@ -87,7 +90,7 @@ def _spread(cohort: Cohort, members: Array) -> Array:
 
 def _multistate(cohort: Cohort, view: View, detail: bool) -> tuple[dict[str, Array], Tables]:
     table, start = cohort.table, cohort.start
-    moves, timed = (table.moves(cohort.survivors, timed).sum(axis=-2) for timed in (False, True))
+    moves, timed = (table.total_moves(cohort.survivors, timed) for timed in (False, True))
     sets = [margin.members == state for margin in view.margins for state in range(margin.states.size)]
     if view.states.size == 1 and len(start[0]) == 1:
         risks = {"risk": np.ones(1), "cumulative_incidence": np.ones(1)}
@@ -113,7 +116,10 @@ def _multistate(cohort: Cohort, view: View, detail: bool) -> tuple[dict[str, Arr
             np.arange(len(sets)) == 0, view.moves(table.all_moves.pairs, moves)[1].sum(axis=-1, keepdims=True), np.nan
         )
     }
-    if view.states.size > _MOST_STATES and not detail:
+    rows = cohort.survivors[..., 0].size * view.states.size**2
+    if rows > limits.MATRIX_VALUES:
+        note_too_large(rows, "risks, with lifetime_risk, mean_age_at_first_entry and years_sd", cohort)
+    elif view.states.size > _MOST_STATES and not detail:
         cohort.notes.warn(
             f"with over {_MOST_STATES} states, risks and the spread of years take long, and were left out; "
             "--detail adds them"
@@ -156,19 +162,18 @@ def _outcomes(cohort: Cohort, view: View, moves: Array, timed: Array) -> pl.Data
     columns = {
         "moves": ends,
         "probability": quotient(ends, (pairs.by_origin(counts) + deaths)[:, origin]),
-        "mean_age": quotient(np.concatenate([ages, view.add(_ages_at_death(cohort))], axis=-1), ends),
+        "mean_age": quotient(np.concatenate([ages, view.add(_ages_at_death(cohort, timed))], axis=-1), ends),
     }
     return long(
         [labelled("sex", cohort.model.axes.sexes), axis], {name: values[:, order] for name, values in columns.items()}
     )
 
 
-def _ages_at_death(cohort: Cohort) -> Array:
+def _ages_at_death(cohort: Cohort, timed: Array) -> Array:
     """The sum of ages at death in each state: ages at leaving it, less ages at entering, are its years lived."""
-    table = cohort.table
-    pairs, timed = table.all_moves.pairs, table.moves(cohort.survivors, timed=True).sum(axis=-2)
+    pairs = cohort.table.all_moves.pairs
     entering = pairs.by_destination(timed) + cohort.model.axes.ages[0] * cohort.start
-    return times(table.years, cohort.survivors).sum(axis=-2) + entering - pairs.by_origin(timed)
+    return cohort.person_years.sum(axis=-2) + entering - pairs.by_origin(timed)
 
 
 def _causes(cohort: Cohort, view: View) -> Tables:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from msproj.analyses.lifetable.by_status import by_status, is_written, weighted_columns
 from msproj.analyses.lifetable.cohort import Cohort
 from msproj.analyses.plausibility import warn_of_levels
-from msproj.analyses.requirements import is_routine
 from msproj.analyses.table_axes import sex_and_age
 from msproj.arrays import Array, quotient
 from msproj.axes import DEAD
@@ -27,23 +27,15 @@ def life_tables(cohort: Cohort, view: View, detail: bool) -> Tables:
     return tables
 
 
-def weighted_columns(matrices: Array, view: View, weights: Array) -> Array:
-    """Status-based numbers for groups of states: each member weighs as much as it has of the cohort's survivors."""
-    if view.is_whole:
-        return matrices
-    weights = np.where(np.bincount(view.members)[view.members] == 1, 1, weights)[..., None, :]
-    return quotient(view.add(matrices * weights), view.add(weights))
-
-
 def _columns(cohort: Cohort, view: View) -> pl.DataFrame:
     model, table = cohort.model, cohort.table
     years, deaths = view.add(cohort.person_years), view.add(cohort.deaths)
-    dying = table.deaths.sum(axis=-2, keepdims=True)
+    dying = table.dying[..., None, :].copy()
     # Where the cohort has nobody in a state, its rate is that of someone who starts the interval there.
-    own = quotient(*(np.diagonal(matrices, axis1=-2, axis2=-1) for matrices in (table.deaths, table.years)))
+    own = table.own_rates(years == 0) if view.is_whole or model.static else np.nan
     dying[..., -1, :, :] = 1
     columns = {
-        "mx": quotient(deaths, years, own if view.is_whole or model.static else np.nan),
+        "mx": quotient(deaths, years, own),
         "qx": (dying if model.static else weighted_columns(dying, view, cohort.survivors))[..., 0, :],
         "lx": model.radix * view.add(cohort.shares * cohort.survivors),
         "dx": model.radix * deaths,
@@ -85,29 +77,21 @@ def _side_by_side(cohort: Cohort, view: View) -> pl.DataFrame:
 def _by_state_of_origin(cohort: Cohort, view: View, detail: bool) -> Tables:
     model, table, states = cohort.model, cohort.table, view.states
     sex, age = axes = sex_and_age(model.axes)
-    pairs, moves = view.moves(table.all_moves.pairs, model.radix * table.moves(cohort.survivors))
     cells, tables = len(model.axes.sexes) * len(model.axes.ages), {}
-
-    def shown(matrices: Array, weights: Array = cohort.survivors) -> Array:
-        """(sex, age, from, to)"""
-        return np.swapaxes(weighted_columns(view.add_rows(matrices), view, weights), -1, -2)
-
-    if is_routine(cells * states.size**2, "expectancies, probabilities and origins", detail, cohort.notes):
-        origin = state_axis(states, "from")
-        dying = weighted_columns(table.deaths.sum(axis=-2, keepdims=True), view, cohort.survivors)
+    if is_written(cells * states.size**2, "expectancies, probabilities and origins", detail, cohort):
+        origin, shown = state_axis(states, "from"), by_status(cohort, view)
+        dying = weighted_columns(table.dying[..., None, :].copy(), view, cohort.survivors)
         dying[:, -1] = np.sign(dying[:, -1])
-        onward = np.concatenate([shown(table.survival), np.swapaxes(dying, -1, -2)], axis=-1)
-        by_origin = {"lx": table.reached, "Lx": table.years @ table.reached}
-        tables["expectancies"] = long([*axes, origin, state_axis(states, "to")], {"ex": shown(table.expectancies)})
+        onward = np.concatenate([shown.survival(), np.swapaxes(dying, -1, -2)], axis=-1)
+        tables["expectancies"] = long([*axes, origin, state_axis(states, "to")], {"ex": shown.expectancies()})
         tables["probabilities"] = long([*axes, origin, state_axis(states, "to", also=[DEAD])], {"px": onward})
         tables["origins"] = long(
             [sex, state_axis(states, "origin"), age, state_axis(states)],
-            {
-                name: model.radix * np.swapaxes(shown(values, cohort.start[:, None]), 1, 2)
-                for name, values in by_origin.items()
-            },
+            {name: model.radix * np.swapaxes(values, 1, 2) for name, values in zip(("lx", "Lx"), shown.origins())},
         )
-    if is_routine(cells * len(pairs), "moves", detail, cohort.notes):
+    pairs, added = view.adding_moves(table.all_moves.pairs)
+    if is_written(cells * len(pairs), "moves", detail, cohort):
+        moves = model.radix * cohort.moves(added)
         tables["moves"] = moves_table(axes, states, pairs, {"moves": moves})
     return tables
 

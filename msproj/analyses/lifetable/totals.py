@@ -29,7 +29,9 @@ def with_lifetime_totals(tables: Tables, cohort: Cohort, view: View) -> Tables:
 def _counted(cohort: Cohort, events: EventSet) -> Array | None:
     model = cohort.model
     if events.kind == "moves":
-        return events.of_moves(cohort.table.all_moves.pairs, cohort.table.moves(cohort.survivors))
+        pairs = cohort.table.all_moves.pairs
+        chosen = events.on_pairs(pairs)
+        return events.cells * cohort.moves(lambda moves: pairs.by_origin(moves * chosen))
     if events.kind == "births" and model.fertility:
         return children(cohort, events, model.axes.of_mothers(cohort.person_years) * _fertility(cohort))
     counts = {"population": cohort.person_years, "deaths": cohort.deaths}

@@ -11,6 +11,7 @@ from msproj.analyses.lifetable.cohort import Cohort, Request
 from msproj.analyses.lifetable.summary import summary_tables
 from msproj.analyses.lifetable.totals import children, weighted, with_lifetime_totals
 from msproj.analyses.plausibility import warn_of_levels
+from msproj.analyses.requirements import require_matrices
 from msproj.analyses.simulate.tables import in_continuous_time, indicators_with_errors, sets_of, with_errors
 from msproj.analyses.table_axes import margin_axes, sex_and_age
 from msproj.analyses.years import explained, reference_year
@@ -46,6 +47,7 @@ class SimulatedCohort:
     ) -> None:
         self.model, self.view, self.notes = model, view, notes
         self.year = reference_year(model, year, life_only=True)
+        require_matrices(model, "simulate")
         self.cohort = cohort = Cohort(model, Request(self.year), notes)
         warn_of_levels(cohort.forces, notes)
         # With many states the life table warns that it left indicators out, but the simulated summary has them.

@@ -1,0 +1,54 @@
+"""Forces the method for a few states, and then that for many, on one scenario."""
+
+from unittest.mock import patch
+
+import polars as pl
+from combinations.outcomes import differences
+
+import msproj
+from msproj.demography import lifetable, lineages, long_run, series
+
+
+def _outcome(command, keys, options):
+    try:
+        return command(keys, **options)
+    except msproj.MsprojError as error:
+        return error.message
+
+
+def _assert_same(first, second, tolerance):
+    if isinstance(first, str) or isinstance(second, str):
+        assert first == second
+        return
+    assert list(first.tables) == list(second.tables)
+    for name, table in first.tables.items():
+        ours, theirs = (
+            one.filter(pl.col("indicator") != "iterations") if name == "summary" else one
+            for one in (table, second[name])
+        )
+        assert ours.null_count().equals(theirs.null_count()), f"{name} has other empty cells"
+        assert (problem := differences(ours, theirs, tolerance)) is None, f"{name}: {problem}"
+    assert sorted(first.warnings) == sorted(second.warnings)
+
+
+def assert_same_life_tables(keys, **options):
+    outcomes = []
+    for most in (10**6, 0):
+        with patch.object(lifetable, "MOST_FORMED", most):
+            outcomes.append(_outcome(msproj.lifetable, keys, options))
+    _assert_same(*outcomes, 1e-7)
+    return outcomes[1]
+
+
+def assert_same_stable_populations(keys, few_states=lineages.FEW_STATES, **options):
+    """With `few_states` at zero, every lineage is searched for as a large one is."""
+    with patch.object(long_run, "MOST_IN_ONE_MATRIX", 10**6):
+        whole = _outcome(msproj.stable, keys, options)
+    with (
+        patch.object(long_run, "MOST_IN_ONE_MATRIX", 0),
+        patch.object(lineages, "FEW_STATES", few_states),
+        patch.object(series, "MANY_STATES", 0),
+    ):
+        by_generations = _outcome(msproj.stable, keys, options)
+    _assert_same(whole, by_generations, 1e-7)
+    return by_generations
