@@ -10,8 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from msproj.analyses.inspection import Inspection
     from msproj.api import (
-        Inspection,
         Result,
         Scenario,
         backtest,
@@ -61,7 +61,8 @@ def __getattr__(name: str) -> "Any":
     if name in __all__:
         from importlib import import_module
 
-        return getattr(import_module("msproj.errors" if name.endswith("Error") else "msproj.api"), name)
+        home = "errors" if name.endswith("Error") else "analyses.inspection" if name == "Inspection" else "api"
+        return getattr(import_module(f"msproj.{home}"), name)
     raise AttributeError(f"module 'msproj' has no attribute '{name}'")
 
 

@@ -6,9 +6,8 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from msproj.analyses.inspection import Inspection, inspection
 from msproj.analyses.random_options import DrawPlan
 from msproj.analyses.result import Result
 from msproj.analyses.runs import begin, finish
@@ -24,7 +23,10 @@ from msproj.scenario.years import year_or_range
 from msproj.threads import threads_for
 from msproj.workers import Workers
 
-__all__ = ["Inspection", "Result", "Scenario"]
+if TYPE_CHECKING:
+    from msproj.analyses.inspection import Inspection
+
+__all__ = ["Result", "Scenario"]
 Years = float | Sequence[float] | None
 By = Sequence[str] | str | None
 Finished = Result | str | os.PathLike[str]
@@ -333,6 +335,8 @@ def write_report(
 
 def inspect(file: str | os.PathLike[str], *, options: Mapping[str, Any] | None = None) -> Inspection:
     """How a table is read without a scenario. `options` are those that stand beside `file`."""
+    from msproj.analyses.inspection import inspection
+
     return inspection(file, options or {})
 
 

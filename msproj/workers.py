@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -52,13 +52,14 @@ class Workers:
         return self.jobs == 1 and not self.scheduler
 
     def map(
-        self, function: Callable[[Any, Any], T], shared: Any, items: Iterable[Any], compiled: bool = False
+        self, function: Callable[[Any, Any], T], shared: Any, items: Iterable[Any], threaded: bool = False
     ) -> Generator[T]:
         """function(shared, item) for each item. Only a few are under way at a time, so memory stays bounded.
 
-        A `compiled` function releases Python's lock, so within this process it runs on a few threads.
+        A `threaded` function releases Python's lock for most of its time, so within this process it runs on a few
+        threads. It must leave `shared` as it is: see `Copies`.
         """
-        if self.in_process and not compiled:
+        if self.in_process and not threaded:
             yield from (function(shared, item) for item in items)
             return
         with self._pool(function, shared) as (submit, width):
@@ -111,6 +112,16 @@ def _packed(value: Any) -> bytes:
     file = io.BytesIO()
     _KeepingStrides(file).dump(value)
     return file.getvalue()
+
+
+class Copies(Generic[T]):
+    """For threads: a value that remembers its last results, as a model's fields do, must not be shared among them."""
+
+    def __init__(self, value: T) -> None:
+        self._payload = _packed(value)
+
+    def fresh(self) -> T:
+        return pickle.loads(self._payload)
 
 
 def _run(payload: bytes, item: bytes, version: str) -> Any:

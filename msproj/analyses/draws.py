@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +21,7 @@ from msproj.analyses.scenario import Scenario
 from msproj.analyses.table_axes import margin_axes
 from msproj.arrays import Array, draws_innermost
 from msproj.axes import ALL
+from msproj.demography.series import MANY_DRAWS
 from msproj.errors import InputError, MsprojError, listed, suggestion
 from msproj.model.accounts import at_instant
 from msproj.model.draws import Uncertainty, batch_size, drawn, has_estimates
@@ -30,6 +32,7 @@ from msproj.notes import Notes
 from msproj.progress import Progress
 from msproj.results.draw_store import DrawStore
 from msproj.results.frames import Axis, Tables, labelled, long, numbered, state_axis
+from msproj.workers import Copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,17 +112,23 @@ def _age_labels(model: Model) -> Axis:
     return labelled("age", [f"{age:.12g}" for age in model.axes.ages])
 
 
-def _run_batch(shared: tuple[Model, Projected | Lived], batch: Batch) -> tuple[Array, Notes]:
-    model, numbers = shared
-    notes = Notes()
+def _run_batch(shared: Copies[tuple[Model, Projected | Lived, int]], batch: Batch) -> tuple[Array, Notes]:
+    model, numbers, rows = shared.fresh()
+    # Once glibc has freed a block of this size, it keeps each step's memory for the next, and saves the page faults.
+    np.empty(30_000_000, dtype=np.uint8)
+    notes, found, done = Notes(), np.empty((rows, batch.count)), 0
     try:
-        parts = numbers(drawn(model, model.uncertainty, batch), batch.count, notes, check=batch.first == 0)
-        return np.concatenate([np.moveaxis(values, 0, -1).reshape(-1, batch.count) for values in parts]), notes
+        for part in numbers(drawn(model, model.uncertainty, batch), batch.count, notes, check=batch.first == 0):
+            by_row = np.moveaxis(part, 0, -1).reshape(-1, batch.count)
+            found[done : done + len(by_row)] = by_row
+            done += len(by_row)
     except MsprojError as error:
         error.context = (
             f"in one of the draws {batch.first + 1} to {batch.first + batch.count}; the plain run has no such fault"
         )
         raise
+    assert done == rows
+    return found, notes
 
 
 def finish_with_draws(
@@ -155,11 +164,16 @@ def finish_with_draws(
     start = model.horizon[0] if model.horizon else start or 0
     batches = (Batch(seed, first, min(size, draws.count - first), start) for first in range(0, draws.count, size))
     plain = set(notes.warned)
-    for values, own in draws.workers.map(_run_batch, (model, numbers), batches):
-        store.add(values)
-        own.warned = {text if text in plain else f"in the draws, {text}": cases for text, cases in own.warned.items()}
-        notes.include(own)
-        progress(sum(store.counts), draws.count)
+    threaded = MANY_DRAWS <= size < draws.count  # a larger model has the threads of BLAS, and needs the memory
+    shared = Copies((model, numbers, len(store.rows)))
+    with closing(draws.workers.map(_run_batch, shared, batches, threaded)) as outcomes:
+        for values, own in outcomes:
+            store.add(values)
+            own.warned = {
+                text if text in plain else f"in the draws, {text}": cases for text, cases in own.warned.items()
+            }
+            notes.include(own)
+            progress(sum(store.counts), draws.count)
 
     levels = np.array(uncertainty.quantiles)
     tables = tables | {

@@ -44,6 +44,9 @@ def _run() -> None:
     gc.set_threshold(_RARE_COLLECTIONS)
     from msproj.cli.commands import app
 
+    # typer would prepare the options of every command.
+    named = [one for one in app.registered_commands if one.callback and [one.callback.__name__] == sys.argv[1:2]]
+    app.registered_commands = named or app.registered_commands
     app(prog_name="msproj")
 
 

@@ -51,7 +51,7 @@ class Mothers:
     late: Array  # the migrants who are counted at the end, by cohort
 
     def _at_end(self, second: Passage) -> Array:
-        return self.floor.clipped(second.end + merge_open(self.late))
+        return self.floor.clipped(second.end + merge_open(self.late) if self.late.any() else second.end)
 
     def births(self, second: Passage) -> Array:
         return self.bearing(self.forces, self.at_start, self.first, second, self._at_end(second))

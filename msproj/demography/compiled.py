@@ -28,7 +28,9 @@ def summed(
         """(sex, age, last, draw), which is how draws already lie in memory. What is the same for all stays single."""
         values = values if values.ndim == 3 else np.broadcast_to(values, (*lead, *values.shape[-3:]))
         stack = values.reshape(math.prod(values.shape[:-3]), *values.shape[-3:])
-        return np.require(stack.transpose(1, 2, 3, 0), float, ["C", "W"])
+        laid_out = np.ascontiguousarray(stack.transpose(1, 2, 3, 0), float).view()
+        laid_out.flags.writeable = False  # as some are already, so that one compiled version serves them all
+        return laid_out
 
     end, exposure = np.empty((*shape, math.prod(lead))), np.empty((*shape, math.prod(lead)))
     widths, centres, coefficients, terms = map(np.ascontiguousarray, (widths, centres, coefficients, terms))

@@ -21,6 +21,7 @@ from msproj.demography.forces import (
     FIRST,
     LAST,
     LEAVERS,
+    NONE,
     Forces,
     merge_open,
     one_step_older,
@@ -29,7 +30,7 @@ from msproj.demography.forces import (
 )
 from msproj.demography.intervals import Exits
 from msproj.demography.ledger import Ledger
-from msproj.demography.overdraft import ROUND_OFF, NoFloor
+from msproj.demography.overdraft import ROUND_OFF, NoFloor, PassageWith
 from msproj.demography.passage import Intervals, Passage, Spell
 from msproj.demography.series import intervals
 from msproj.errors import SolutionError
@@ -75,7 +76,7 @@ class Step:
     def advance(self, start: Array) -> Ledger:
         forces, withheld = self.floor.allowed(self.forces, start)
         arrivals = self.parts.arrivals(forces)
-        present, shortfall = self._not_overdrawn(start + arrivals.start[..., LEAVERS, :], "at the start of")
+        present, shortfall = self._not_overdrawn(_plus(start, arrivals.start[..., LEAVERS, :]), "at the start of")
         first, second, jumpers, short = self._survive(present, arrivals)
         shortfall = one_step_older(shortfall) + short
 
@@ -133,23 +134,23 @@ class Step:
             first, oldest_short = self._with_oldest_migrants(first, during[..., LAST, :])
             carried = with_ages(carried, LAST, first.end[..., LAST, :] - stayed, add=True)
             during = with_ages(during, LAST, np.zeros((1, 1)))
-        entrants = entrants + merge_open(during)
+        entrants = _plus(entrants, merge_open(during))
 
-        def second_part(added: Array | float) -> Passage:
-            passage = self.after.enter(entrants + added)
+        def second_part(added: Array) -> Passage:
+            passage = self.after.enter(_plus(entrants, added))
             return replace(passage, end=passage.end + carried)
 
-        second, shortfall = self._capped(second_part, np.abs(entrants) + carried)
+        second, shortfall = self._capped(second_part, lambda: np.abs(entrants) + carried)
         return first, second, jumpers, shortfall + oldest_short
 
     def _with_oldest_migrants(self, first: Passage, migrants: Array) -> tuple[Passage, Array]:
         """Migrants of the cohort that was already in the open group live by that cohort's rates."""
         arriving = with_ages(np.zeros_like(first.end), LAST, migrants)
 
-        def passage_with(added: Array | float) -> Passage:
+        def passage_with(added: Array) -> Passage:
             return first.map(np.add, self.before.enter(arriving + added))
 
-        return self._capped(passage_with, np.abs(first.end) + np.abs(arriving))
+        return self._capped(passage_with, lambda: np.abs(first.end) + np.abs(arriving))
 
     def _first_part(self, present: Array) -> Passage:
         present = self.parts.pooling(present) if self.parts.pooling else present
@@ -185,9 +186,9 @@ class Step:
         """Add the newborns. If the first age group bears children, births depend on themselves and are iterated."""
         forces, fertility = self.forces, self.forces.fertility
         feeds_back = fertility is not None and bool(fertility[..., 0, :].any())
-        start, early, late_by_age = mothers.at_start, arrivals.start[..., FIRST, :], merge_open(arrivals.end)
+        start, early = mothers.at_start, arrivals.start[..., FIRST, :]
         births, newborn = np.zeros_like(start[..., :1, :, :]), np.zeros_like(start[..., FIRST, :])
-        renewed, handed_back = second, np.zeros_like(second.end)
+        renewed, handed_back = second, _nobody(second.end)
         for _ in range(_ROUNDS):
             previous = births
             if fertility is not None:
@@ -202,7 +203,7 @@ class Step:
         else:
             raise SolutionError("the first age group bears too many children within one step. Use narrower age groups.")
         self._not_overdrawn(renewed.end[..., FIRST, :], "during")
-        end, shortfall = self._not_overdrawn(renewed.end + late_by_age, "at the end of")
+        end, shortfall = self._not_overdrawn(_plus(renewed.end, merge_open(arrivals.end)), "at the end of")
         return births, newborn[..., 0, :], renewed, end, with_ages(shortfall + handed_back, FIRST, too_early, add=True)
 
     def _infants(self, newborn: Array, early: Array) -> tuple[Passage, Array]:
@@ -222,11 +223,21 @@ class Step:
 
     def _not_overdrawn(self, people: Array, moment: str) -> tuple[Array, Array]:
         clipped = self.floor.clipped(people)
-        return clipped, np.zeros_like(people) if clipped is people else self.floor.shortfall(people, moment)
+        return clipped, _nobody(people) if clipped is people else self.floor.shortfall(people, moment)
 
-    def _capped(self, passage_with: Callable[[Array | float], Passage], scale: Array) -> tuple[Passage, Array]:
-        passage = passage_with(0.0)
+    def _capped(self, passage_with: PassageWith, scale: Callable[[], Array]) -> tuple[Passage, Array]:
+        passage = passage_with(NONE)
         if not self.forces.net_migration:
-            return passage, np.zeros_like(passage.end)
+            return passage, _nobody(passage.end)
         # The first group is judged once its newborns have arrived.
-        return self.floor.during(passage, passage_with, with_ages(scale, FIRST, np.full((1, 1), np.inf)))
+        return self.floor.during(passage, passage_with, with_ages(scale(), FIRST, np.full((1, 1), np.inf)))
+
+
+def _nobody(people: Array) -> Array:
+    """Zeros that serve every draw."""
+    return np.zeros_like(people[(0,) * (people.ndim - 3)])
+
+
+def _plus(people: Array, added: Array) -> Array:
+    """Spares many draws a copy where there is nobody to add."""
+    return people if added.ndim < people.ndim and not added.any() else people + added

@@ -90,7 +90,7 @@ def long(axes: Sequence[Axis], values: Mapping[str, Array]) -> pl.DataFrame:
     for position, axis in enumerate(axes):
         index = np.arange(shape[position], dtype=np.uint32).reshape(-1, *[1] * (len(shape) - position - 1))
         rows = pl.Series(np.broadcast_to(index, shape).ravel())
-        columns |= {name: labels.gather(rows) for name, labels in axis.items()}
+        columns |= {name: labels[rows] for name, labels in axis.items()}
     for name, array in values.items():
         columns[name] = pl.Series(
             np.broadcast_to(array, shape).ravel() + 0.0, nan_to_null=True

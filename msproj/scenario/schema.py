@@ -22,6 +22,7 @@ from msproj.axes import ABROAD, ALL, DEAD
 from msproj.errors import suggestion
 from msproj.scenario.assumptions import Change, Constraint, Improvement, Targets, Total, shorthand_for
 from msproj.scenario.conventions import Convention, Movers
+from msproj.scenario.deferred import Deferred
 from msproj.scenario.estimation import Estimate
 from msproj.scenario.quantity import AXES, HISTORY_KEYS, SOURCES, Labels, Number, Part, Positive, Quantity, Section
 from msproj.scenario.simulation import Simulation
@@ -282,23 +283,31 @@ class Spec(Section):
         default_factory=Indicators.model_construct, description="Settings for the indicators."
     )
 
-    targets: Targets = Field(
+    targets: Annotated[Targets, Deferred()] = Field(
         default_factory=Targets.model_construct, description="Summary measures that the rates are scaled to meet."
     )
     mortality_improvement: Annotated[Improvement, shorthand_for("rate")] | None = Field(
         default=None, description="The share by which death rates fall each year."
     )
-    changes: list[Change] = Field(default=[], description="Multiply or replace part of an input from a given year.")
-    constraints: list[Constraint] = Field(default=[], description="Conditions on the events of each step.")
+    changes: list[Annotated[Change, Deferred()]] = Field(
+        default=[], description="Multiply or replace part of an input from a given year."
+    )
+    constraints: list[Annotated[Constraint, Deferred()]] = Field(
+        default=[], description="Conditions on the events of each step."
+    )
     totals: dict[str, Annotated[Total, shorthand_for("weight")]] = Field(
         default={}, description="Named, weighted sums of the population or of events."
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
 
-    simulation: Simulation | None = Field(default=None, description="What only individual biographies can honour.")
-    estimate: Estimate | None = Field(default=None, description="Records to estimate rates from.")
+    simulation: Annotated[Simulation, Deferred()] | None = Field(
+        default=None, description="What only individual biographies can honour."
+    )
+    estimate: Annotated[Estimate, Deferred()] | None = Field(
+        default=None, description="Records to estimate rates from."
+    )
 
-    uncertainty: Uncertainty = Field(
+    uncertainty: Annotated[Uncertainty, Deferred()] = Field(
         default_factory=Uncertainty.model_construct, description="What varies under --draws."
     )
 

@@ -76,7 +76,7 @@ def simulation(
         examples = lifelines(plan, model, view)  # first, so that local workers find the kernel compiled
         totals, done = Totals(plan), 0
         biographies = unless_finished.enter_context(closing(Biographies(plan, model))) if events else None
-        with closing(workers.map(run_chunk, plan, plan.chunks(), compiled=True)) as outcomes:
+        with closing(workers.map(run_chunk, plan, plan.chunks(), threaded=True)) as outcomes:
             for outcome in outcomes:
                 totals.add(outcome)
                 if biographies:
