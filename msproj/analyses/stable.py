@@ -9,7 +9,7 @@ import numpy as np
 
 from msproj.analyses.plausibility import warn_of_levels
 from msproj.analyses.project import indicators
-from msproj.analyses.requirements import require_even_ages, require_matrices
+from msproj.analyses.requirements import require_convertible, require_even_ages, require_matrices
 from msproj.analyses.table_axes import margin_axes, sex_and_age, with_total_sex
 from msproj.analyses.years import explained, moment
 from msproj.arrays import Array, quotient
@@ -31,8 +31,8 @@ def stable_tables(
     model: Model, view: View, year: float | None, with_migration: bool, notes: Notes, sensitivity: bool = False
 ) -> Tables:
     require_even_ages(model, "a stable population")
-    if sensitivity:
-        require_matrices(model, "a stable population's --sensitivity")
+    if sensitivity or not model.axes.aged:
+        require_matrices(model, "a stable population" + ("'s --sensitivity" if sensitivity else " with no ages"))
     if model.fertility is None and not with_migration:
         raise model.error(
             "scenario", "a stable population needs fertility. Add it; or for migration alone, use --with-migration."
@@ -46,6 +46,7 @@ def stable_tables(
     with explained(model, when):
         forces = model.forces(when)
         warn_of_levels(forces, notes)
+        require_convertible(model, forces)
         forces = settled(replace(forces, method=replace(forces.method, rounded=False)), notes)
         if model.fertility:
             base = model.base_population(notes, year) if model.population else None

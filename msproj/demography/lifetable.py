@@ -87,11 +87,11 @@ class LifeTable:
 
     def years_in(self, members: Array) -> Array:
         """(sex, from): the years to be lived in a set of states, from the first age."""
-        return members @ self.expectancies[..., 0, :, :]
+        return (np.swapaxes(self.expectancies[..., 0, :, :], -1, -2) * members).sum(axis=-1)
 
     def entries(self, members: Array, until: int | None) -> Array:
         """(2, sex, age, from): the moves into a set of states that are still to come, and the sum of their ages."""
-        entries = np.zeros((2, *self.survival.shape[:-2], 1, len(members)))
+        entries = np.zeros((2, *self.survival.shape[:-2], 1, members.shape[-1]))
         for movers in self.movers:
             entries += np.stack(movers.entries(members, self.forces.axes.bounds))
         return self.remaining(entries, until)[..., 0, :]

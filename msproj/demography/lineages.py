@@ -139,9 +139,7 @@ class Lineage:
                 parts = [part for at in doubtful for part in (left[at].real, left[at].imag)]
                 if not self._take_in([part for part in parts if np.linalg.norm(part) > _SECOND_ROOT / 100]):
                     break
-                widened = (
-                    (found[at][0], np.pad(found[at][1], (0, self.followed - len(found[at][1])))) for at in doubtful
-                )
+                widened = ((ratio, np.pad(vector, (0, self.followed - len(vector)))) for ratio, vector in found)
                 found = [roots.refined(self._stack, self.lags, root) for root in widened]
                 second = max(abs(ratio) for ratio, _ in found)
         return np.nan

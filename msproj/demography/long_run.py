@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
@@ -35,18 +36,17 @@ class TooManyStates(SolutionError):
 
 def _either(forces: Forces, by_generations: Callable[[], Answer], by_matrices: Callable[[], Answer]) -> Answer:
     sexes, _, size = forces.axes.shape
-    why = Unsuited("the model has no ages", "Give it ages.")
-    if forces.axes.aged and size > MOST_IN_ONE_MATRIX:
-        try:
-            return by_generations()
-        except Unsuited as unsuited:
-            why = Unsuited(unsuited.cause, unsuited.remedy)  # without its traceback, which holds the arrays
-    per_pair = sexes * len(forces.mortality_ages)
-    if per_pair * size**2 > limits.MATRIX_VALUES:
-        raise TooManyStates(
-            f"{why.cause}, so where these rates lead can only be found from a matrix for each sex and age. That allows "
-            f"{int((limits.MATRIX_VALUES / per_pair) ** 0.5):,} states here, and there are {size:,}. {why.remedy}"
-        )
+    if not forces.axes.aged or size <= MOST_IN_ONE_MATRIX:
+        return by_matrices()
+    try:
+        return by_generations()
+    except Unsuited as why:
+        most = math.isqrt(limits.MATRIX_VALUES // (sexes * len(forces.mortality_ages)))
+        if size > most:
+            raise TooManyStates(
+                f"{why.cause}, so where these rates lead can only be found from a matrix for each sex and age. "
+                f"That allows {most:,} states here, and there are {size:,}. {why.remedy}"
+            ) from None
     return by_matrices()
 
 

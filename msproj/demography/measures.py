@@ -1,7 +1,8 @@
-"""Summary measures of a multistate life table, beyond its expectancies. `members` marks a set of states."""
+"""Summary measures of a multistate life table, beyond its expectancies. Each row of `sets` marks some states."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _ANY_MORTALITY = 0.1
 _NUDGE = 2e-6
+_BATCH_VALUES = 100_000
 
 
 def with_an_end(forces: Forces, states: Array | bool = True) -> Forces:
@@ -27,16 +29,29 @@ def with_an_end(forces: Forces, states: Array | bool = True) -> Forces:
     return with_mortality(forces, np.where(endless, _ANY_MORTALITY, forces.mortality))
 
 
-def first_entries(table: LifeTable | VectorTable, members: Array, ignoring_death: bool = False) -> tuple[Array, Array]:
-    """The probability of ever being in the set, (sex, age, from), and that probability x the mean age at entry.
+def _for_each(table: LifeTable | VectorTable, sets: Array, measure: Callable[[Array], Array]) -> Array:
+    """With the sets last. Each needs a table of its own, and small tables are worked out together, as draws are."""
+    together = _BATCH_VALUES // table.survival.size if isinstance(table, LifeTable) else 0
+    if together < 2:
+        return np.stack([measure(members) for members in sets], axis=-1)
+    batches = (sets[first : first + together, None, None] for first in range(0, len(sets), together))
+    return np.concatenate([np.moveaxis(measure(batch), 1, -1) for batch in batches], axis=-1)
+
+
+def first_entries(table: LifeTable | VectorTable, sets: Array, ignoring_death: bool = False) -> Array:
+    """The probability of ever being in each set, (sex, age, from, set), and that probability x the mean age at entry.
 
     Once nobody can leave the set, every move into it is a first one. Where death is ignored the count stops at the
     open age, since with endless life any possible move is certain.
     """
+    return _for_each(table, sets, lambda members: _first_entries(table, members, ignoring_death))
+
+
+def _first_entries(table: LifeTable | VectorTable, members: Array, ignoring_death: bool) -> Array:
     forces = table.forces
 
     def outside(pairs: Pairs) -> Array:
-        return ~members[pairs.origin]
+        return ~members[..., pairs.origin]
 
     forces = replace(
         forces,
@@ -48,26 +63,28 @@ def first_entries(table: LifeTable | VectorTable, members: Array, ignoring_death
     absorbing = table.under(with_an_end(forces, members | ignoring_death))
     until = len(forces.axes.ages) - 1 if ignoring_death else None
     risk, age = absorbing.entries(members, until)
-    return np.where(members, 1, risk), np.where(members, 0, age)
+    return np.stack([np.where(members, 1, risk), np.where(members, 0, age)])
 
 
-def years_squared(table: LifeTable | VectorTable, members: Array) -> tuple[Array, Array]:
-    """The mean and the mean square of the time T spent in the set, by state at the first age: (sex, from).
+def years_squared(table: LifeTable | VectorTable, sets: Array) -> Array:
+    """The mean and the mean square of the time T spent in each set, by state at the first age: (sex, from, set).
 
     With an extra exit at rate t from the set, the years lived in it are E[T] - t E[T^2] / 2 + ..., so the mean
     square is a derivative of the life table itself. That holds in the exponential form, which is therefore used.
     """
     if table.forces.from_probabilities:
-        return _years_squared_in_steps(table, members)
+        return np.stack([_years_squared_in_steps(table, members) for members in sets], axis=-1)
 
     forces = replace(table.forces, method=replace(table.forces.method, form="exponential"))
+    plain = table if table.forces.method.form == "exponential" else table.under(forces, with_moves=False)
+    nudge = _NUDGE * 80 / max(float(table.years_in(np.ones(sets.shape[-1])).max()), 1e-3)
 
-    def years(rate: float) -> Array:
-        return table.under(replace(forces, emigration=rate * members[None, None]), with_moves=False).years_in(members)
+    def moments(members: Array) -> Array:
+        nudged = (replace(forces, emigration=rate * members * np.ones((1, 1, 1))) for rate in (nudge, 2 * nudge))
+        mean, (once, twice) = plain.years_in(members), (table.under(one, False).years_in(members) for one in nudged)
+        return np.stack([mean, (3 * mean - 4 * once + twice) / nudge])
 
-    mean = years(0)
-    nudge = _NUDGE * 80 / max(float(table.years_in(np.ones(len(members))).max()), 1e-3)
-    return mean, (3 * mean - 4 * years(nudge) + years(2 * nudge)) / nudge
+    return _for_each(table, sets, moments)
 
 
 def _years_squared_in_steps(table: LifeTable | VectorTable, members: Array) -> tuple[Array, Array]:

@@ -30,7 +30,7 @@ class Movers:
     def entries(self, members: Array, ages: Array) -> tuple[Array, Array]:
         """(..., sex, age, 1, from): the moves into a set of states, and the same weighted by their age."""
         pairs = self.flows.pairs
-        into = pairs.by_origin(self.flows.values() * members[pairs.destination])[..., None, :]
+        into = pairs.by_origin(self.flows.values() * members[..., pairs.destination])[..., None, :]
         return into @ self.exposure, into @ (per_matrix(ages) * self.exposure + self.timed)
 
 
@@ -54,5 +54,5 @@ class OldestMovers:
         return joined([np.zeros((survivors.shape[AGE] - 1, 1)), oldest], axis=AGE)
 
     def entries(self, members: Array, ages: Array) -> tuple[Array, Array]:
-        into, oldest = members[self.flows.pairs.destination][None] * 1.0, per_matrix(ages == ages[-1])
+        into, oldest = members[..., None, self.flows.pairs.destination] * 1.0, per_matrix(ages == ages[-1])
         return oldest * (into @ self.moves), oldest * (into @ (ages[-1] * self.moves + self.timed))

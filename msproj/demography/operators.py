@@ -111,7 +111,7 @@ def repeated(again: Operator, size: int) -> Operator:
     def series(once: Operator, whole: Callable[[], Operator]) -> Callable[[Array], Array]:
         def summed(x: Array) -> Array:
             total = term = x
-            for _ in range(0 if inverse.cache_info().currsize else _ROUNDS):
+            for _ in range(0 if inverse.cache_info().currsize else min(_ROUNDS, size)):
                 term = once(term)
                 total = total + term
                 if (np.abs(term) <= _NEGLIGIBLE * np.abs(total).max(axis=0)).all():

@@ -100,10 +100,9 @@ def runners_up(stack: Array, lags: Array, ratio: float) -> list[Root] | None:
         histories = found
     roots = []
     for history in histories.T.reshape(-1, span, size):
-        if (earlier := np.vdot(history[:-1], history[:-1]).real) and history[-1].any():
-            roots.append(
-                (ratio * np.vdot(history[:-1], history[1:]) / earlier, history[0] / np.linalg.norm(history[0]))
-            )
+        if first := np.linalg.norm(history[0]):
+            growth = np.vdot(history[:-1], history[1:]) / np.vdot(history[:-1], history[:-1])
+            roots.append((ratio * growth, history[0] / first))
     return roots
 
 

@@ -34,9 +34,7 @@ def state_axis(states: States, role: str = "state", also: Sequence[str] = ()) ->
     axis = {}
     for name, labels in states.dimensions.items():
         column = role if not states.crossed else name if role == "state" else f"{role}_{name}"
-        axis[column] = pl.concat(
-            [pl.Series(labels, dtype=pl.String).gather(states.codes(name)), pl.Series(also, dtype=pl.String)]
-        )
+        axis[column] = pl.Series([*(labels[code] for code in states.codes(name).tolist()), *also], dtype=pl.String)
     return axis
 
 

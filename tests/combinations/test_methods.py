@@ -16,4 +16,6 @@ def test_life_tables(seed, tmp_path):
 @pytest.mark.parametrize("seed", SEEDS[1::3])
 def test_stable_populations(seed, tmp_path):
     keys = Generator(seed, tmp_path).keys
-    assert_same_stable_populations(keys, with_migration="fertility" not in keys or bool(seed % 2))
+    assert_same_stable_populations(keys, few_states=[seed % 2 * 100])
+    if "immigration" in keys or "net_migration" in keys:
+        assert_same_stable_populations(keys, with_migration=True)

@@ -6,7 +6,7 @@ import polars as pl
 from combinations.outcomes import differences
 
 import msproj
-from msproj.demography import lifetable, lineages, long_run, series
+from msproj.demography import lifetable, lineages, long_run
 
 
 def _outcome(command, keys, options):
@@ -40,15 +40,12 @@ def assert_same_life_tables(keys, **options):
     return outcomes[1]
 
 
-def assert_same_stable_populations(keys, few_states=lineages.FEW_STATES, **options):
-    """With `few_states` at zero, every lineage is searched for as a large one is."""
+def assert_same_stable_populations(keys, few_states=(lineages.FEW_STATES,), **options):
+    """Where `few_states` has a zero, every lineage is searched for as a large one is."""
     with patch.object(long_run, "MOST_IN_ONE_MATRIX", 10**6):
         whole = _outcome(msproj.stable, keys, options)
-    with (
-        patch.object(long_run, "MOST_IN_ONE_MATRIX", 0),
-        patch.object(lineages, "FEW_STATES", few_states),
-        patch.object(series, "MANY_STATES", 0),
-    ):
-        by_generations = _outcome(msproj.stable, keys, options)
-    _assert_same(whole, by_generations, 1e-7)
+    for few in few_states:
+        with patch.object(long_run, "MOST_IN_ONE_MATRIX", 0), patch.object(lineages, "FEW_STATES", few):
+            by_generations = _outcome(msproj.stable, keys, options)
+        _assert_same(whole, by_generations, 1e-7)
     return by_generations

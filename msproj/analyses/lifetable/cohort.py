@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from msproj.analyses.requirements import require_convertible
 from msproj.analyses.years import explained, moment
 from msproj.arrays import Array, at_ages, joined, quotient
 from msproj.axes import AGE, along
@@ -163,6 +164,7 @@ class Cohort:
 
     @cached_property
     def table(self) -> LifeTable | VectorTable:
+        require_convertible(self.model, self.forces)
         with explained(self.model, self.when):
             return life_table(self.forces, self.notes)
 

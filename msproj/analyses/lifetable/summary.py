@@ -45,7 +45,7 @@ def summary_tables(cohort: Cohort, view: View, between: tuple[float, float] | No
             indicators[name][:, 0] = np.nan
     if model.static:
         indicators["years_sd"] = np.where(
-            np.arange(years.shape[-1]) == 0, _spread(cohort, np.ones(1, dtype=bool))[:, None], np.nan
+            np.arange(years.shape[-1]) == 0, _spread(cohort, np.ones((1, 1), dtype=bool)), np.nan
         )
     else:
         measures, more = _multistate(cohort, view, detail)
@@ -83,19 +83,18 @@ def between_ages(cohort: Cohort, view: View, between: tuple[float, float], detai
     return years, {"partial_expectancies": long(columns, {"ex": status})}
 
 
-def _spread(cohort: Cohort, members: Array) -> Array:
-    mean, square = ((moment * cohort.start).sum(axis=-1) for moment in years_squared(cohort.table, members))
+def _spread(cohort: Cohort, sets: Array) -> Array:
+    mean, square = (years_squared(cohort.table, sets) * cohort.start[..., None]).sum(axis=-2)
     return np.sqrt(np.maximum(square - mean**2, 0))
 
 
 def _multistate(cohort: Cohort, view: View, detail: bool) -> tuple[dict[str, Array], Tables]:
     table, start = cohort.table, cohort.start
     moves, timed = (table.total_moves(cohort.survivors, timed) for timed in (False, True))
-    sets = [margin.members == state for margin in view.margins for state in range(margin.states.size)]
+    sets = np.vstack([margin.members == np.arange(margin.states.size)[:, None] for margin in view.margins])
     if view.states.size == 1 and len(start[0]) == 1:
         risks = {"risk": np.ones(1), "cumulative_incidence": np.ones(1)}
-        spread = np.stack([_spread(cohort, members) for members in sets], axis=-1)
-        return {"years_sd": spread}, {"risks": _risk_table(cohort, view, risks)}
+        return {"years_sd": _spread(cohort, sets)}, {"risks": _risk_table(cohort, view, risks)}
 
     def entries(margin: View) -> Array:
         pairs, counts = margin.moves(table.all_moves.pairs, moves)
@@ -125,13 +124,13 @@ def _multistate(cohort: Cohort, view: View, detail: bool) -> tuple[dict[str, Arr
             "--detail adds them"
         )
     else:
-        risk, age = np.stack([first_entries(table, members) for members in sets], axis=-1)
+        risk, age = first_entries(table, sets)
         by_state["lifetime_risk"] = np.einsum("sf,sft->st", start, risk[:, 0])
-        entering = np.einsum("sf,sft->st", start, risk[:, 0] * ~np.array(sets).T)
+        entering = np.einsum("sf,sft->st", start, risk[:, 0] * ~sets.T)
         by_state["mean_age_at_first_entry"] = quotient(np.einsum("sf,sft->st", start, age[:, 0]), entering)
-        overall["years_sd"] = np.stack([_spread(cohort, members) for members in sets], axis=-1)
+        overall["years_sd"] = _spread(cohort, sets)
         shown = sets[-view.states.size :]
-        deathless = np.stack([first_entries(table, members, ignoring_death=True)[0] for members in shown], axis=-1)
+        deathless = first_entries(table, shown, ignoring_death=True)[0]
         deathless[:, -1] = np.nan
         risks = {"risk": risk[..., -len(shown) :], "cumulative_incidence": deathless}
         tables["risks"] = _risk_table(

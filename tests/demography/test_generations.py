@@ -1,0 +1,129 @@
+"""Following generations must give what plain iteration, or the eigenvalues of the whole matrix, give."""
+
+import numpy as np
+import pytest
+from demography.both_methods import assert_same_stable_populations
+from demography.regions import levels, regions, ring, scattered
+from pytest import approx
+from scipy.linalg import block_diag
+from support import refusal, value, values
+
+import msproj
+from msproj import limits
+from msproj.analyses.years import moment
+from msproj.demography import lineages, long_run
+from msproj.demography.stable import projection_matrix
+from msproj.demography.stepper import make_step
+from msproj.notes import Notes
+
+SIZE = 26
+HALVES = block_diag(scattered(SIZE // 2), scattered(SIZE // 2, 1))
+ONE_WAY = HALVES + 0.01 * np.eye(SIZE, k=SIZE // 2)
+FIRST, SECOND = np.repeat(np.eye(2), SIZE // 2, axis=1)
+TWO_SEXES = {"sexes": ["female", "male"]}
+MODELS = {
+    "connected": regions(scattered(SIZE), **TWO_SEXES),
+    "pooled": regions(scattered(SIZE), open_group="pooled", method="linear"),
+    "no moves": regions(np.zeros((SIZE, SIZE))),
+    "islands": regions(HALVES, **TWO_SEXES),
+    "islands that tie": regions(HALVES, np.ones(SIZE), **TWO_SEXES),
+    "a faster source": regions(ONE_WAY, levels(SIZE) + FIRST),
+    "a faster destination": regions(ONE_WAY, levels(SIZE) + SECOND),
+    "a faster source that is empty": regions(ONE_WAY, levels(SIZE) + FIRST, people=SECOND),
+    "a ladder": regions(0.02 * np.eye(SIZE, k=1), np.random.default_rng(0).permutation(np.linspace(0.5, 2, SIZE))),
+    "all born in one state": regions(scattered(SIZE), births={"sex_ratio": 1.05, "state": "r003"}),
+    "waves": regions(scattered(SIZE), **TWO_SEXES) | {"fertility": {"age": 20, "age_at": "end", "value": 0.5}},
+}
+MODELS["a long-lived open group"] = regions(scattered(SIZE), 2 * levels(SIZE))
+MODELS["a long-lived open group"]["rates"]["mortality"] = 0.004
+
+
+@pytest.fixture
+def no_matrices(monkeypatch):
+    """As in a model too large for them, so that nothing falls back on the whole matrix unseen."""
+    by_either = long_run._either
+
+    def only_generations(forces, by_generations, by_matrices):
+        with monkeypatch.context() as patched:
+            if forces.axes.states.size > long_run.MOST_IN_ONE_MATRIX:
+                patched.setattr(long_run, "limits", type("Limits", (), {"MATRIX_VALUES": 1000}))
+            return by_either(forces, by_generations, by_matrices)
+
+    monkeypatch.setattr(long_run, "_either", only_generations)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_it_agrees_with_plain_iteration(name, no_matrices):
+    result = assert_same_stable_populations(MODELS[name], (0, SIZE))
+    assert any("waves" in warning for warning in result.warnings) == (name == "waves")
+    assert result["stable"]["reproductive_value"].has_nulls() == ("empty" in name)
+
+
+def test_the_stationary_population_agrees(no_matrices):
+    model = regions(
+        ONE_WAY,
+        0.7 * levels(SIZE),
+        immigration={"sex": ["female", "male"], "state": "r002", "age": "0-19", "value": 5},
+        **TWO_SEXES,
+    )
+    assert assert_same_stable_populations(model, with_migration=True)["stationary"]["population"].min() > 0
+    alone = {key: given for key, given in model.items() if key not in ("fertility", "births")}
+    assert "stationary" in assert_same_stable_populations(alone, with_migration=True).tables
+    growing = model | regions(ONE_WAY, 2 * levels(SIZE), **TWO_SEXES)
+    assert "grows without limit" in assert_same_stable_populations(growing, with_migration=True)
+
+
+def whole_matrix(keys):
+    model, notes = msproj.load(keys)._model, Notes()
+    return projection_matrix(make_step(model.forces(moment(model, None, notes)), notes)).toarray()
+
+
+@pytest.mark.parametrize(
+    ("moves", "spread"),
+    [
+        (scattered(140), 0.2),
+        (ring(50, 0.01, 0.01), 0.001),
+        (ring(50, 0.01, 0.01), 0),
+        (block_diag(scattered(25), scattered(25)) + 1e-7 * (np.eye(50, k=25) + 2 * np.eye(50, k=-25)), 0),
+    ],
+    ids=["quick mixing", "a slow ring", "a ring of equals", "islands that barely touch"],
+)
+def test_a_search_finds_the_eigenvalues_of_the_whole_matrix(moves, spread, no_matrices, monkeypatch):
+    monkeypatch.setattr(lineages, "FEW_STATES", 0)
+    keys = regions(moves, levels(len(moves), spread))
+    result, bearing = msproj.stable(keys), slice(5 * len(moves))
+    matrix = whole_matrix(keys)[bearing, bearing]
+    first, second = np.sort(np.abs(np.linalg.eigvals(matrix)))[:-3:-1]
+    assert value(result["summary"], indicator="growth_ratio") == approx(first, rel=1e-12)
+    assert value(result["summary"], indicator="damping_ratio") == approx(first / second, rel=1e-9)
+    for column, own in (("share", matrix), ("reproductive_value", matrix.T)):
+        shifted = own - first * (1 + 1e-13) * np.eye(len(own))
+        vector = np.linalg.solve(shifted, np.linalg.solve(shifted, np.ones(len(own))))
+        found = values(result["stable"], column)[bearing]
+        assert found / found.sum() == approx(vector / vector.sum(), rel=1e-7)
+
+
+def test_the_slopes_of_the_growth_rate_agree(no_matrices):
+    assert "sensitivity" in assert_same_stable_populations(MODELS["connected"], sensitivity=True).tables
+
+
+UNSUITED = {
+    "the open one bears children": MODELS["connected"] | {"fertility": {"by_age": {15: 0.1}}},
+    "do not keep up with survival": regions(scattered(SIZE), 0.001 * levels(SIZE)),
+    "nearly the same rate": regions(0.002 * np.outer(np.arange(SIZE) == 0, SECOND), 1 + SECOND),
+}
+
+
+@pytest.mark.parametrize("cause", UNSUITED)
+def test_what_generations_cannot_settle_takes_the_matrix_or_is_refused_by_name(cause, monkeypatch):
+    assert "stable" in assert_same_stable_populations(UNSUITED[cause]).tables
+    monkeypatch.setattr(limits, "MATRIX_VALUES", 1400)
+    refusal(lambda: msproj.stable(UNSUITED[cause]), cause, "and there are 26", error=msproj.SolutionError)
+
+
+def test_momentum_alone_is_left_out_if_only_it_needs_the_matrix(no_matrices):
+    model = regions(np.zeros((SIZE, SIZE)), 2 * levels(SIZE))
+    model["rates"]["mortality"] = {"by_age": {0: 0.004, 30: 1e-9}}
+    result = msproj.stable(model)
+    assert "momentum" not in result["summary"]["indicator"]
+    assert any("momentum was left out" in warning for warning in result.warnings)
