@@ -95,7 +95,7 @@ class Generations:
         pooled_years = self.pooled and forces.mother_moves and at_ages(leaving, [-2]).any()
         if entering[:, [0, -1]].any() or leaving[:, -1].any() or pooled_years:
             raise Unsuited(*_AT_THE_ENDS)
-        bearing = (leaving[0, :-1].any(axis=-1) | entering[0, 1:].any(axis=-1)).nonzero()[0]
+        bearing = np.nonzero(leaving[0, :-1] + entering[0, 1:])[0]
         parts = parts[: bearing.max(initial=0) + 1]
         early: list[Operator | None] = []
         late: list[Operator | None] = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import coo_array, csgraph
@@ -71,7 +72,10 @@ class Lineage:
         for _ in range(generations):
             if not self._take_in([vector]):
                 break
-            vector = roots.discounted(self._images[..., self.followed - 1], self.lags, ratio)
+            vector = self._last_daughters(ratio)
+
+    def _last_daughters(self, ratio: float) -> Array:
+        return roots.discounted(self._images[..., self.followed - 1], self.lags, ratio)
 
     def _has_room(self) -> bool:
         """Once the basis is a large part of all the states, following every one of them together is quicker."""
@@ -85,34 +89,58 @@ class Lineage:
         by_lag = images @ vector.real + 1j * (images @ vector.imag) if np.iscomplexobj(vector) else images @ vector
         return ratio ** -self.lags.astype(float) @ by_lag / level - self.basis @ vector
 
-    def _searched(self, solve: Callable[[float], roots.Dominant]) -> roots.Dominant:
-        ratio, start = 1.0, np.ones(len(self.states))
+    def _refined(self, root: roots.Root) -> roots.Root:
+        """On a basis that has grown since."""
+        ratio, vector = root
+        return roots.refined(self._stack, self.lags, (ratio, np.pad(vector, (0, self.followed - len(vector)))))
+
+    def _searched(
+        self, solve: Callable[[float], roots.Dominant], widen: Callable[[roots.Dominant, int], None]
+    ) -> roots.Dominant:
+        """Solving afresh costs more as the basis grows, so ever more vectors are taken in between."""
+        ratio = 1.0
+        if not self._is_whole:
+            self._go_on_from(np.ones(len(self.states)), ratio, 4)
         for _ in range(100):
-            if not self._is_whole:
-                self._go_on_from(start, ratio, max(4, self.followed // 4))
             if not self._has_room():
                 break
             found = solve(ratio)
-            ratio, start = found.ratio, self._unexplained(found.ratio, found.vector, found.level)
-            if self._is_whole or np.linalg.norm(start) < ROUND_OFF:
+            left = self._unexplained(found.ratio, found.vector, found.level)
+            within = self.basis @ (left @ self.basis)  # the small problem's own round-off, which no vector removes
+            if self._is_whole or np.linalg.norm(left - within) + np.linalg.norm(within) / 100 < ROUND_OFF:
                 vector = self.basis @ found.vector
                 vector = vector / vector.sum()
                 # Only the dominant root has a vector with nobody below zero.
                 if found.condition < WORST_CONDITION and vector.min() > -1e-6 * vector.max():
-                    return roots.Dominant(ratio, found.level, vector, found.lag, found.gap, found.condition)
+                    return replace(found, vector=vector)
                 break
+            ratio = found.ratio
+            widen(found, max(4, self.followed // 4))
         raise too_close()
 
     def growth(self) -> roots.Dominant:
         """The ratio by which it grows in a step. The vector has its newborns' shares."""
-        found = self._searched(lambda ratio: roots.dominant(self._stack, self.lags, ratio))
+
+        def widen(found: roots.Dominant, count: int) -> None:
+            root: roots.Root = found.ratio, found.vector
+            for _ in range(count):
+                left = self._unexplained(*root)
+                if np.linalg.norm(left) < ROUND_OFF / 10 or not self._take_in([left]):
+                    break
+                root = self._refined(root)
+
+        found = self._searched(lambda ratio: roots.dominant(self._stack, self.lags, ratio), widen)
         if abs(found.level - 1) > 1e-11:
             raise too_close()
         return found
 
     def reproduction(self) -> roots.Dominant:
         """The level by which it grows in a generation."""
-        return self._searched(lambda ratio: roots.dominant_at(self._stack, self.lags, 1.0))
+
+        def widen(found: roots.Dominant, count: int) -> None:
+            self._go_on_from(self._last_daughters(1.0), 1.0, count)
+
+        return self._searched(lambda ratio: roots.dominant_at(self._stack, self.lags, 1.0), widen)
 
     def second_modulus(self, first: roots.Dominant) -> float:
         """Of its roots; NaN if that cannot be made sure of."""
@@ -126,7 +154,7 @@ class Lineage:
                 return np.nan if found is None else 0.0
             if self._is_whole:
                 return abs(found[0][0])
-            found[0] = roots.refined(self._stack, self.lags, found[0])
+            found[0] = self._refined(found[0])
             second = abs(found[0][0])
             for done in range(max(6, self.followed // 16)):
                 left = [self._unexplained(*root) for root in found]
@@ -139,8 +167,7 @@ class Lineage:
                 parts = [part for at in doubtful for part in (left[at].real, left[at].imag)]
                 if not self._take_in([part for part in parts if np.linalg.norm(part) > _SECOND_ROOT / 100]):
                     break
-                widened = ((ratio, np.pad(vector, (0, self.followed - len(vector)))) for ratio, vector in found)
-                found = [roots.refined(self._stack, self.lags, root) for root in widened]
+                found = [self._refined(root) for root in found]
                 second = max(abs(ratio) for ratio, _ in found)
         return np.nan
 

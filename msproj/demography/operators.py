@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from msproj.arrays import Array
+from msproj.arrays import Array, anywhere
 from msproj.demography.flows import Flows, ShareMatrix, Term
 
 Cell = tuple[int, ...]  # a position on the axes up to age, such as (sex, age) or (draw, sex, age)
@@ -133,13 +133,13 @@ def linked_sets(size: int, *several: Flows | None) -> Array:
     """A label for each state. No move leads from one label to another, so one column can serve them all."""
     from scipy.sparse import coo_array, csgraph
 
-    def anywhere(values: Array) -> Array:
-        return values.reshape(-1, values.shape[-1]).any(axis=0)
+    def used(values: Array) -> Array:
+        return anywhere(values, tuple(range(values.ndim - 1)))
 
     keys = [np.zeros(0, dtype=int)]
     for term in (term for flows in several if flows for term in flows.terms):
-        used = anywhere(term.share) & term.at_origins(anywhere(term.exit))
-        keys.append(term.pairs.keys[np.broadcast_to(used, len(term.pairs))])
+        moving = used(term.share) & term.at_origins(used(term.exit))
+        keys.append(term.pairs.keys[np.broadcast_to(moving, len(term.pairs))])
     ends = np.divmod(np.concatenate(keys), size)
     return csgraph.connected_components(coo_array((np.ones(len(ends[0])), ends), (size, size)), directed=False)[1]
 

@@ -211,7 +211,7 @@ class VectorTable:
         found = np.zeros((len(self._kinds), 2, len(survivors), len(self._bounds), self.size))
         for sex, age in np.ndindex(survivors.shape[:2]) if self.all_moves else ():
             people = survivors[sex, age, :, None]
-            for at, piece in enumerate(self._pieces((sex,), age), self._firsts[age]):
+            for at, piece in enumerate(self._pieces((sex,), age), int(self._firsts[age])):
                 people = self._piece((sex, at - 1)).survival(people) if at > self._firsts[age] else people
                 for part, each_kind in enumerate((piece.exposures, piece.timed)[: 1 + timed]):
                     found[:, part, sex, at] = [operator(people)[:, 0] for operator in each_kind]

@@ -1,5 +1,7 @@
 """Following generations must give what plain iteration, or the eigenvalues of the whole matrix, give."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from demography.both_methods import assert_same_stable_populations
@@ -11,18 +13,19 @@ from support import refusal, value, values
 import msproj
 from msproj import limits
 from msproj.analyses.years import moment
-from msproj.demography import lineages, long_run
+from msproj.demography import lineages, long_run, series
 from msproj.demography.stable import projection_matrix
 from msproj.demography.stepper import make_step
 from msproj.notes import Notes
 
-SIZE = 26
+SIZE = 10
 HALVES = block_diag(scattered(SIZE // 2), scattered(SIZE // 2, 1))
 ONE_WAY = HALVES + 0.01 * np.eye(SIZE, k=SIZE // 2)
 FIRST, SECOND = np.repeat(np.eye(2), SIZE // 2, axis=1)
 TWO_SEXES = {"sexes": ["female", "male"]}
 MODELS = {
     "connected": regions(scattered(SIZE), **TWO_SEXES),
+    "enough for a series": regions(scattered(series.MANY_STATES + 1)),
     "pooled": regions(scattered(SIZE), open_group="pooled", method="linear"),
     "no moves": regions(np.zeros((SIZE, SIZE))),
     "islands": regions(HALVES, **TWO_SEXES),
@@ -41,15 +44,8 @@ MODELS["a long-lived open group"]["rates"]["mortality"] = 0.004
 @pytest.fixture
 def no_matrices(monkeypatch):
     """As in a model too large for them, so that nothing falls back on the whole matrix unseen."""
-    by_either = long_run._either
-
-    def only_generations(forces, by_generations, by_matrices):
-        with monkeypatch.context() as patched:
-            if forces.axes.states.size > long_run.MOST_IN_ONE_MATRIX:
-                patched.setattr(long_run, "limits", type("Limits", (), {"MATRIX_VALUES": 1000}))
-            return by_either(forces, by_generations, by_matrices)
-
-    monkeypatch.setattr(long_run, "_either", only_generations)
+    monkeypatch.setattr(long_run, "limits", SimpleNamespace(MATRIX_VALUES=10))
+    monkeypatch.setattr(long_run, "MOST_IN_ONE_MATRIX", 0)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -82,9 +78,9 @@ def whole_matrix(keys):
     ("moves", "spread"),
     [
         (scattered(140), 0.2),
-        (ring(50, 0.01, 0.01), 0.001),
-        (ring(50, 0.01, 0.01), 0),
-        (block_diag(scattered(25), scattered(25)) + 1e-7 * (np.eye(50, k=25) + 2 * np.eye(50, k=-25)), 0),
+        (ring(30, 0.01, 0.01), 0.001),
+        (ring(30, 0.01, 0.01), 0),
+        (block_diag(scattered(15), scattered(15)) + 1e-7 * (np.eye(30, k=15) + 2 * np.eye(30, k=-15)), 0),
     ],
     ids=["quick mixing", "a slow ring", "a ring of equals", "islands that barely touch"],
 )
@@ -117,8 +113,9 @@ UNSUITED = {
 @pytest.mark.parametrize("cause", UNSUITED)
 def test_what_generations_cannot_settle_takes_the_matrix_or_is_refused_by_name(cause, monkeypatch):
     assert "stable" in assert_same_stable_populations(UNSUITED[cause]).tables
-    monkeypatch.setattr(limits, "MATRIX_VALUES", 1400)
-    refusal(lambda: msproj.stable(UNSUITED[cause]), cause, "and there are 26", error=msproj.SolutionError)
+    monkeypatch.setattr(limits, "MATRIX_VALUES", 100)
+    monkeypatch.setattr(long_run, "MOST_IN_ONE_MATRIX", 0)
+    refusal(lambda: msproj.stable(UNSUITED[cause]), cause, "and there are 10", error=msproj.SolutionError)
 
 
 def test_momentum_alone_is_left_out_if_only_it_needs_the_matrix(no_matrices):
