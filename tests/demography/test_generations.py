@@ -11,7 +11,6 @@ from scipy.linalg import block_diag
 from support import refusal, value, values
 
 import msproj
-from msproj import limits
 from msproj.analyses.years import moment
 from msproj.demography import lineages, long_run, series
 from msproj.demography.stable import projection_matrix
@@ -113,7 +112,7 @@ UNSUITED = {
 @pytest.mark.parametrize("cause", UNSUITED)
 def test_what_generations_cannot_settle_takes_the_matrix_or_is_refused_by_name(cause, monkeypatch):
     assert "stable" in assert_same_stable_populations(UNSUITED[cause]).tables
-    monkeypatch.setattr(limits, "MATRIX_VALUES", 100)
+    monkeypatch.setattr(long_run, "limits", SimpleNamespace(MATRIX_VALUES=10))
     monkeypatch.setattr(long_run, "MOST_IN_ONE_MATRIX", 0)
     refusal(lambda: msproj.stable(UNSUITED[cause]), cause, "and there are 10", error=msproj.SolutionError)
 
