@@ -13,7 +13,7 @@ from msproj.demography.flows import UNIT, Flows
 from msproj.demography.inverse import settled
 from msproj.errors import InputError, Place
 from msproj.model.fields import Field, When
-from msproj.model.model import Model
+from msproj.model.model import Adjustment, Model
 from msproj.model.moves import FlowField
 from msproj.model.step_inputs import StepInputs
 from msproj.notes import Notes
@@ -130,17 +130,9 @@ class Improvement:
 
 
 @dataclass(frozen=True, eq=False)
-class WithoutCauses:
+class WithoutCauses(Adjustment):
     causes: Array  # (cause,): those that are deleted
     input = "mortality"
-
-    @property
-    def fields(self) -> list[Field]:
-        return []
-
-    @property
-    def dates(self) -> list[float]:
-        return []
 
     def __call__(self, inputs: StepInputs, when: When, model: Model) -> StepInputs:
         if inputs.own.measure("mortality").probability:

@@ -14,7 +14,7 @@ from msproj.demography.events import EventSet
 from msproj.errors import InputError, Place
 from msproj.model.changes import note_effect
 from msproj.model.fields import Field, When
-from msproj.model.model import Model
+from msproj.model.model import Adjustment, Model
 from msproj.model.processes import Batch, ErrorPath, Process
 from msproj.model.step_inputs import StepInputs
 from msproj.model.targets import TARGETED, Target
@@ -39,16 +39,16 @@ class Source:
     warning: str | None = None
 
 
-class Drawn:
+class Drawn(Adjustment):
     """A source under one batch: an adjustment of an input, or the error of a target."""
 
-    fields: list[Field]
-    dates: list[float]
-
     def __init__(self, source: Source, batch: Batch, earlier: Any = None) -> None:
-        self.source, self.batch, self.earlier, self.fields, self.dates = source, batch, earlier, [], []
-        self.input = source.name
+        self.source, self.batch, self.earlier = source, batch, earlier
         self.path = ErrorPath(source.process, batch, source.stream) if source.process else None
+
+    @property
+    def input(self) -> str:
+        return self.source.name
 
     def _error(self, when: When) -> Array:
         source = self.source

@@ -28,7 +28,7 @@ _OLDEST = 120
 
 
 class Adjustment(Protocol):
-    """An assumption or an error, which changes one input."""
+    """An assumption or an error, which changes one input. A subclass has no fields or dates unless it says so."""
 
     def __call__(self, inputs: StepInputs, when: When, model: Model) -> StepInputs: ...
 
@@ -36,11 +36,13 @@ class Adjustment(Protocol):
     def input(self) -> str: ...
 
     @property
-    def fields(self) -> list[Field]: ...
+    def fields(self) -> list[Field]:
+        return []
 
     @property
     def dates(self) -> list[float]:
         """The years at which it begins or ends."""
+        return []
 
 
 @dataclass(frozen=True, eq=False)

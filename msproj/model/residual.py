@@ -14,7 +14,7 @@ from msproj.demography.residual import advanced, residual_migrants
 from msproj.demography.stepper import AnyStep, make_step
 from msproj.errors import MsprojError, Place, SolutionError
 from msproj.model.fields import Field, Timeline, When
-from msproj.model.model import Model
+from msproj.model.model import Adjustment, Model
 from msproj.model.past import Past
 from msproj.model.step_inputs import StepInputs
 from msproj.model.targets import weighs_women
@@ -99,19 +99,11 @@ class AtRisk(Timeline):
 
 
 @dataclass(frozen=True, eq=False)
-class LossesAsRates:
+class LossesAsRates(Adjustment):
     """A cell that lost people loses the same share of those who would otherwise be in it."""
 
     at_risk: Field
     input = "net_migration"
-
-    @property
-    def fields(self) -> list[Field]:
-        return []
-
-    @property
-    def dates(self) -> list[float]:
-        return []
 
     def __call__(self, inputs: StepInputs, when: When, model: Model) -> StepInputs:
         if self.input not in inputs.migrants:

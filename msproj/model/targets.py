@@ -17,7 +17,7 @@ from msproj.demography.roots import rising_root
 from msproj.errors import MsprojError, Place, SolutionError
 from msproj.model import local
 from msproj.model.fields import Field, When
-from msproj.model.model import Model
+from msproj.model.model import Adjustment, Model
 from msproj.model.step_inputs import StepInputs
 from msproj.model.view import View
 from msproj.notes import Notes
@@ -29,7 +29,7 @@ _FURTHEST_ALONG = 8  # a forecast's pattern may move no age's logarithm further 
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class Target(Adjustment):
     """One level for each sex, if it names sexes, and for each group of `groups`: the dimensions that it names."""
 
     name: str
@@ -44,10 +44,6 @@ class Target:
     @property
     def fields(self) -> list[Field]:
         return [self.level]
-
-    @property
-    def dates(self) -> list[float]:
-        return []
 
     @property
     def input(self) -> str:
@@ -200,7 +196,7 @@ class Target:
 
 
 @dataclass(frozen=True, eq=False)
-class Together:
+class Together(Adjustment):
     """Fertility targets that disturb each other, as a TFR by state does a mean age for all. They take turns."""
 
     targets: tuple[Target, ...]
@@ -209,10 +205,6 @@ class Together:
     @property
     def fields(self) -> list[Field]:
         return [target.level for target in self.targets]
-
-    @property
-    def dates(self) -> list[float]:
-        return []
 
     def __call__(self, inputs: StepInputs, when: When, model: Model) -> StepInputs:
         for _ in range(_ROUNDS):

@@ -27,7 +27,7 @@ from msproj.demography.forces import Measure
 from msproj.demography.tracing import watched
 from msproj.errors import InputError, listed
 from msproj.model.fields import Field, When
-from msproj.model.model import Model
+from msproj.model.model import Adjustment, Model
 from msproj.model.step_inputs import StepInputs
 from msproj.notes import Notes
 
@@ -109,12 +109,10 @@ class Line:
         )
 
 
-class Point:
+class Point(Adjustment):
     """The model at a share of the way along a line. It stands in for all the model's adjustments."""
 
     input = "mortality"
-    fields: list[Field] = []  # noqa: RUF012
-    dates: list[float] = []  # noqa: RUF012
 
     def __init__(self, line: Line, share: float, traced: bool = True) -> None:
         self.line, self.share, self.traced = line, share, traced

@@ -124,12 +124,10 @@ def _place_of(name: str, adjustments: Sequence[Adjustment]) -> int:
     return max(earlier, default=0)
 
 
-class _Watcher:
+class _Watcher(Adjustment):
     """An adjustment that changes nothing."""
 
     input = "mortality"
-    fields: list[Field] = []  # noqa: RUF012
-    dates: list[float] = []  # noqa: RUF012
 
     def __init__(self, probe: Probe, names: Collection[str]) -> None:
         self.probe, self.names = probe, names
