@@ -48,7 +48,7 @@ class Moves:
     def _addends(self, parts: Sequence[LocatedPart]) -> list[Sequence[LocatedPart]]:
         """A sum's terms are kept apart, so that each can stay sparse or unexpanded."""
         part = parts[0].part
-        if len(parts) == 1 and part.sum and not part.selectors and part.scale == 1 and not part.dimension:
+        if len(parts) == 1 and part.sum and part.scale == 1 and not (part.selectors or part.dimension or part.pool):
             return [addend for term in parts[0].terms for addend in self._addends(term)]
         return [parts]
 
@@ -152,7 +152,7 @@ class Moves:
 
     def _exit_factors(self, at: LocatedPart, space: Space) -> list[list[LocatedPart]]:
         """The factors of a product that do not depend on the destination, if others do."""
-        if not at.part.product or at.part.year:
+        if not at.part.product or at.part.year or at.part.pool:
             return []
         exits = [term for term in at.terms if not self._names_destination(term, space)]
         return exits if len(exits) < len(at.terms) else []

@@ -138,3 +138,19 @@ def test_a_census_whose_first_age_is_not_the_step_asks_for_its_interval(width, f
     for stated in ({}, {"interval": first}):
         warnings = " ".join(msproj.rates(keys | {"probabilities": {"transitions": moves | stated}}).warnings)
         assert (f"interval: {first}" in warnings) == (warned and not stated)
+
+
+RISING = frame(np.array([0.01, 0.02, 0.06]), year=[2017, 2018, 2019])
+A_TO_B = {"from": "a", "to": "b"}
+
+
+@pytest.mark.parametrize(
+    "moves",
+    [
+        {"sum": [{"file": RISING, "scale": 0.5} | A_TO_B] * 2},
+        {"product": [RISING, {"value": 1} | A_TO_B]},
+    ],
+)
+def test_a_sum_or_a_product_of_moves_is_pooled(moves):
+    keys = {"states": ["a", "b"], "rates": {"mortality": 0.01, "transitions": moves | {"pool": "2017-2019"}}}
+    assert value(msproj.rates(keys, year=2020).transitions) == pytest.approx(0.03)
