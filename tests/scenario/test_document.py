@@ -62,3 +62,10 @@ def test_setting_another_source_keeps_what_the_part_is_for():
         ("town", "well", "ill", 0.3),
         ("farm", "well", "ill", 0),
     ]
+
+
+def test_a_scenario_in_a_windows_code_page_says_how_it_was_read(tmp_path):
+    (tmp_path / "old.yaml").write_bytes("title: Zürich\nrates: {mortality: 0.02}\n".encode("cp1252"))
+    result = msproj.lifetable(tmp_path / "old.yaml")
+    assert result.run["title"] == "Zürich"
+    assert "cp1252" in result.assumptions[0]

@@ -6,8 +6,9 @@ import yaml
 from pytest import approx
 
 import msproj
+from msproj.scenario.loading import read_scenario
 from tests.model.planning import BASE, RATES, indicator, projected, scenario
-from tests.support import refusal, run, values
+from tests.support import refusal, run, value, values
 
 VARIANTS = {"high": {"targets": {"tfr": 2.6}}, "closed": {"immigration": None, "net_migration": None}}
 
@@ -105,3 +106,51 @@ def test_variants_from_the_command_line(tmp_path):
     assert run("compare", "s.yaml", "--variant", "high", cwd=tmp_path).returncode == 0
     found = pl.read_csv(tmp_path / "results" / "s" / "compare" / "population_differences.csv")
     assert values(found, "difference") == approx(people(scenario(**VARIANTS["high"])) - people(BASE))
+
+
+def test_a_part_with_a_new_source_keeps_its_selectors():
+    keys = {
+        "states": ["a", "b"],
+        "ages": [0, 5],
+        "rates": {"mortality": 0.1, "transitions": {"from": "a", "to": "b", "by_age": {0: 10}, "scale": 0.001}},
+        "variants": {"flat": {"rates": {"transitions": {"value": 0.3}}}},
+    }
+    transitions = msproj.rates(msproj.load(keys, variant="flat")).transitions
+    assert value(transitions, age=5) == approx(0.3)
+    assert set(transitions["from"]) == {"a"}
+
+
+WINDOW, COUNTS = {"years": "1990+", "ages": "0-89"}, {"events": "d.csv", "exposure": "p.csv"}
+COSTS = {"event": "deaths", "sex": "female"}
+
+
+@pytest.mark.parametrize(
+    ("path", "base", "change", "expected"),
+    [
+        ("fertility.fit", {"rates": "a.csv"} | WINDOW, COUNTS, COUNTS | WINDOW),
+        ("fertility.fit", {"rates": "a.csv"} | WINDOW, {"file": "b.csv"}, {"rates": {"file": "b.csv"}} | WINDOW),
+        ("fertility.fit", COUNTS | WINDOW, {"file": "b.csv"}, {"rates": {"file": "b.csv"}} | WINDOW),
+        ("totals.cost", {"weight": 4} | COSTS, {"value": 5}, {"weight": {"value": 5}} | COSTS),
+        ("totals.cost", {"weight": 4} | COSTS, {"scale": 2}, {"weight": {"value": 4, "scale": 2}} | COSTS),
+        ("totals.cost", {"weight": 4}, {"sex": "male"}, {"weight": 4, "sex": "male"}),
+        ("totals.homes", 0.4, {"plus": 5}, {"weight": 0.4, "plus": 5}),
+        (
+            "mortality_improvement",
+            {"rate": 0.01, "base_year": 2018},
+            {"value": 0.02},
+            {"rate": {"value": 0.02}, "base_year": 2018},
+        ),
+        ("mortality_improvement", {"by_age": {0: 0.01}}, {"rate": 0.02}, {"rate": 0.02}),
+        ("old_ages", "kannisto", {"to": 110}, {"to": 110}),
+    ],
+)
+def test_a_section_keeps_its_other_keys_in_whichever_form_it_is_changed(path, base, change, expected):
+    def at_path(keys, beside=None):
+        first, *rest = path.split(".")
+        return {first: {rest[0]: keys} | (beside or {}) if rest else keys}
+
+    beside = {"forecast": "trend"} if path.endswith("fit") else {}
+    baseline = at_path(base, beside)
+    varied = read_scenario(baseline | {"variants": {"other": at_path(change)}}, "other")
+    set_by_hand = read_scenario(baseline, None, {f"{path}.{key}": one for key, one in change.items()})
+    assert varied.tree.plain() == set_by_hand.tree.plain() == at_path(expected, beside)
