@@ -262,14 +262,18 @@ def require_way_out(exits: Exits, leaving: Array, rates: Array) -> None:
         trapped = np.broadcast_to(trapped, np.broadcast_shapes(trapped.shape, axes.shape[::2]))
         sexes, states = np.nonzero(trapped.reshape(-1, *axes.shape[::2]).any(axis=0))
         names = listed(axes.states.names[state] for state in states[sexes == sexes[0]])
-        raise EndlessLife(
+        error = EndlessLife(
             f"nobody ever dies in the open age group ({axes.cell(sexes[0], len(axes.ages) - 1)}) from the states "
             f"{names}, so life expectancy is infinite. Give them a death rate, or start the open group earlier."
         )
+        error.sexes = tuple(sorted(set(sexes.tolist())))
+        raise error
 
 
 class EndlessLife(InputError):
     """Death cannot be reached from some state, so there is no life table. A projection can do without one."""
+
+    sexes: tuple[int, ...] = ()  # the positions of those that it holds for
 
 
 def stacked(parts: list[Passage], axis: int) -> Passage:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +13,27 @@ from msproj.demography.flows import Flows, Pairs
 from msproj.demography.forces import Forces, closed, relabelled
 from msproj.demography.intervals import EndlessLife
 from msproj.demography.inverse import settled
-from msproj.demography.stepper import make_step
+from msproj.demography.stepper import AnyStep, make_step
 from msproj.model.view import View
 from msproj.notes import Notes
 
 
-def of_groups(forces: Forces, groups: View, start: Array) -> Array:
+def finite_years(step: AnyStep, start: Array) -> Array:
+    """As `expected_years`, with NaN for a sex whose life is endless. EndlessLife is raised if no sex is left."""
+    try:
+        return expected_years(step, start)
+    except EndlessLife as error:
+        endless = np.isin(np.arange(len(step.forces.axes.sexes)), error.sexes)[:, None]
+        if endless.all():
+            raise
+    forces = closed(settled(step.forces, Notes()))
+    mortal = replace(forces, mortality=np.where(endless[..., None], 0.01, forces.mortality), fertility=None)
+    return np.where(endless, np.nan, expected_years(make_step(mortal, Notes()), start))
+
+
+def of_groups(
+    forces: Forces, groups: View, start: Array, years: Callable[[AnyStep, Array], Array] = expected_years
+) -> Array:
     """(..., sex, group). Moves within a group go on, and those out of it stop. `start` is the life table's cohort."""
     quiet = Notes()
     if groups.is_whole:
@@ -31,7 +47,7 @@ def of_groups(forces: Forces, groups: View, start: Array) -> Array:
         jumps = forces.moves_at_age.weighted(within) if forces.moves_at_age else None
         forces = replace(forces, transitions=forces.transitions.weighted(within), moves_at_age=jumps)
         start = _one_in_each(start, groups, forces.axes.states.shape)
-    return groups.add(expected_years(make_step(replace(forces, fertility=None), quiet), start))
+    return groups.add(years(make_step(replace(forces, fertility=None), quiet), start))
 
 
 def by_prevalence(forces: Forces, groups: View, shares: Array) -> Array:
@@ -78,7 +94,7 @@ def on_margins(forces: Forces, view: View, start: Array, shares: Array | None = 
         if shares is not None:
             return by_prevalence(forces, margin, shares)
         try:
-            return of_groups(forces, margin, start)
+            return of_groups(forces, margin, start, finite_years)
         except EndlessLife:
             return np.full((1, margin.states.size), np.nan)
 

@@ -12,6 +12,7 @@ from msproj.analyses.table_axes import margin_axes
 from msproj.arrays import Array
 from msproj.axes import ALL
 from msproj.demography import indicators
+from msproj.demography.ages import regridded
 from msproj.demography.forces import relabelled
 from msproj.errors import MsprojError
 from msproj.model import local
@@ -56,13 +57,15 @@ def history_tables(model: Model, view: View) -> Tables:
         with suppress(MsprojError):
             when = When(first, last - first or 1, Notes())
             expectancy = local.of_groups(
-                plain.forces(when, life_only=True), _as_followed(model, total), model.start(when)
+                plain.forces(when, life_only=True), _as_followed(model, total), model.start(when), local.finite_years
             )
             add(first, "life_expectancy", model.axes.sexes, expectancy)
     women = model.axes.of_mothers(model.base_population(Notes()))
     for first, last in births:
         with suppress(MsprojError):
             rates = model.fertility.at(When(first, last - first or 1, Notes()))  # type: ignore[union-attr]
+            if (grid := model.grids["fertility"]).is_finer:
+                rates = regridded(rates, grid.bounds, grid.kept)
             rates = relabelled(rates, model.measures["fertility"].by_cohort, False)
             rates = total.mean(rates, women + np.zeros(rates.shape))
             add(first, "tfr", (ALL,), indicators.total_fertility(rates, model.axes))

@@ -11,7 +11,6 @@ from msproj.analyses.project.steps import Stage
 from msproj.analyses.table_axes import each_sex_only, total_sex_only, with_total_sex
 from msproj.arrays import Array, joined, quotient
 from msproj.demography import indicators as formulas
-from msproj.demography.expectancy import expected_years
 from msproj.demography.forces import Forces
 from msproj.demography.intervals import EndlessLife
 from msproj.demography.inverse import settled
@@ -134,7 +133,13 @@ class StepIndicators:
         model, found = self.model, {}
         start = model.start(stage.when)
         try:
-            found["life_expectancy"] = self._margins(expected_years(step, start))
+            years = local.finite_years(step, start)
+            found["life_expectancy"] = self._margins(years)
+            for sex in np.flatnonzero(np.isnan(years).any(axis=-1).reshape(-1, years.shape[-2]).any(axis=0)):
+                self.notes.assume(
+                    "in some states nobody dies in the open group, so the indicators have no life expectancy for",
+                    model.axes.sexes[sex],
+                )
         except EndlessLife:
             self.notes.assume(
                 "in some states nobody dies in the open group, so there is no life expectancy among the indicators"
