@@ -1,4 +1,4 @@
-"""A factor with no number for a cell makes the product zero there. That is often a gap, and not what was meant."""
+"""A factor with no number for a cell leaves the product without one. That is often a gap, and not what was meant."""
 
 from __future__ import annotations
 
@@ -33,7 +33,10 @@ def warn_of_zeros(sources: Sources, at: LocatedPart, space: Space, lost: Array, 
     if lost.any():
         lost = anywhere(lost, tuple(axis for axis, size in enumerate(varying) if size == 1), keepdims=True)
         more = f" and {lost.sum() - 1:,} more" * bool(lost.sum() > 1)
+        effect = f"the product is zero there, in {space.role.name}. To leave it unchanged, give it 1"
+        if space.role.optional and not any(outer.part.sum for outer in at.lineage[1:]):
+            effect = f"{space.role.name} does not apply there. For the other factors to hold, give it 1"
         sources.notes.warn(
             f"{sources.place(at)}: this factor has nothing for {space.describe(first_cell(lost), varying)}{more}, "
-            f"so the product is zero there, in {space.role.name}. To leave it unchanged, give it 1; if zero is meant, 0"
+            f"so {effect}; if zero is meant, 0"
         )

@@ -24,6 +24,7 @@ class Role:
     name: str
     count: bool = False  # counts add up over groups; anything else is a rate, and holds throughout one
     complete: bool = False  # a cell left out is an error, not zero
+    optional: bool = False  # a cell left out is not zero: the quantity does not apply there
     every_year: bool = False  # a cell that a table has in some years is needed in the others, and is not zero
     stock: bool = False  # people at one instant
     signed: bool = False

@@ -39,7 +39,7 @@ def _improvement_rate(given: schema.Improvement) -> Quantity:
 
 
 def _factor(change: schema.Change, path: KeyPath) -> Quantity:
-    role = Role("changes.multiply", of_women=change.input == "fertility")
+    role = Role("changes.multiply", optional=True, of_women=change.input == "fertility")
     return located(change.multiply or [], (*path, "multiply")), role
 
 

@@ -19,7 +19,7 @@ from msproj.model.accounts import Constraint
 from msproj.model.fields import Field
 from msproj.quantities import operations
 from msproj.quantities.selectors import described
-from msproj.quantities.sources import located
+from msproj.quantities.sources import descendants, located
 from msproj.quantities.space import Role
 from msproj.resolve.changes import years_of
 from msproj.resolve.levels import Levels, levels_of
@@ -82,7 +82,13 @@ def constraints_of(selector: Selector, given: schema.Constraint, path: KeyPath) 
     grid, *others = {selector.grid_of(kind).age_at: selector.grid_of(kind) for kind in sorted(kinds)}.values()
     role = replace(role, options=() if grid.age_at == "event" else ("age_at",))
     parts = located(given.value or [], (*path, "value"))
+    stated = {at.part.age_at for at in descendants(parts)}
     for levels in levels_of(selector.builder, model, parts, role, grid.age_at):
+        if role.options and levels.covered.shape[1] > 1 and stated - {None, grid.age_at}:
+            selector.builder.notes.warn(
+                f"{selector.place((*path, 'value'))}: this value's age_at has no effect. Its ages are taken as those "
+                f"of the events that it counts, which have age_at: {grid.age_at}"
+            )
         if others and levels.covered.shape[1] > 1:
             raise written.error(
                 "these events differ in their age_at, so their sum has no ages. Give a value for all ages together.",

@@ -36,15 +36,17 @@ def levels_of(
     space = builder.space(parts, role, age_at)
     space = replace(
         space,
-        role=replace(role, count=False),
+        role=replace(role, count=False, optional=True),
         ages=builder.unsplit(parts, space, space.ages) if role.count else space.ages,
     )
     scope = Scope(space.uniform(True), role.count, complete=False)
     alike: dict[frozenset[str], list[LocatedPart]] = {}
-    for at in parts:
-        alike.setdefault(builder.quantity([at], space, scope).named - {"year"}, []).append(at)
+    alone = {at: builder.quantity([at], space, scope) for at in parts}
+    for at, built in alone.items():
+        alike.setdefault(built.named - {"year"}, []).append(at)
     for named, own in sorted(alike.items(), key=lambda item: len(item[0])):
-        built = builder.quantity(own, space, scope)
+        # Building them again must not list their forecasts and fits again.
+        built = replace(builder, fits=[], forecasts=[]).quantity(own, space, scope) if own[1:] else alone[own[0]]
         shape = tuple(size if name in named else 1 for name, size in zip(space.names, space.shape))
         covered = np.broadcast_to(built.covered, shape).reshape(*shape[:2], -1)
         groups = view_by(model.axes.states, model.groupings, [name for name in space.dimensions if name in named])

@@ -212,3 +212,12 @@ def test_the_examples_dwellings_equal_its_plan_and_children_come_with_their_pare
     )
     assert children > 1.4
     assert children == pytest.approx(parents, rel=0.02)
+
+
+def test_a_state_that_a_factor_lacks_has_no_plan():
+    homes = [{"state": "north", "value": 10}, {"state": "south", "value": 200}]
+    keys = planned("immigration", change={"product": [homes, {"state": "south", "value": 2}]})
+    result = msproj.project(scenario(**keys))
+    assert "nothing for state north, so targets.totals.homes does not apply there" in " ".join(result.warnings)
+    alone = projected(**planned("immigration", change={"state": "south", "value": 400}))
+    assert path(result.tables, "north") == pytest.approx(path(alone, "north"))
