@@ -13,7 +13,7 @@ from msproj.axes import age_group
 from msproj.errors import InputError, Place
 from msproj.model.fields import Constant, Series, When, listed_years
 from msproj.notes import WORST, Notes
-from msproj.quantities.absentees import absentees
+from msproj.quantities.absentees import absentees, note_absent_ages
 from msproj.quantities.clashes import clash
 from msproj.quantities.entries import Entries
 from msproj.quantities.gaps import Gaps
@@ -242,6 +242,8 @@ class Tabulation:
         owners = np.searchsorted(target, grid, side="right") - 1
         if self.scope.complete or self.scope.exposure or self.space.role.stock:
             self.gaps.require_whole_groups(given, grid, uppers, owners)
+        if self.part.absent is None and not (self.scope.exposure or self.space.role.stock or self.space.role.optional):
+            note_absent_ages(self.entries, given, self.space, self.scope.needed, self.notes)
         if np.array_equal(owners, np.arange(len(target))):
             return values, given
         shape = (*values.shape[:2], len(target), *values.shape[3:])

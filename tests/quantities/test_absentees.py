@@ -41,3 +41,27 @@ def test_moves_need_each_origin_and_each_destination(end):
 def test_a_base_population_that_lacks_a_state_warns():
     keys = BASE | {"population": ARRIVALS.remove(year=2019, state="b"), "horizon": {"start": 2019, "end": 2020}}
     assert "no rows for state b in 2019" in " ".join(msproj.project(keys).warnings)
+
+
+def said_of_rows(immigration, **keys):
+    result = msproj.rates(BASE | {"immigration": immigration} | keys, year=2020)
+    return [note for note in result.assumptions if "no row for" in note]
+
+
+def test_an_age_that_is_left_out_of_counts_is_noted():
+    table = ARRIVALS.remove(year=2018, age=1)
+    [note] = said_of_rows({"file": table, "pool": "last 5"})
+    assert "no row for sex female, age 1 in 2018, nor for 1 more, which counts as zero" in note
+    assert not said_of_rows({"file": table, "pool": "last 5", "absent": 0})
+    assert not said_of_rows({"file": table, "pool": "last 5", "age": 0})
+    assert not said_of_rows(ARRIVALS.remove(year=2018, age=1, state="b"))
+
+
+def test_so_is_one_within_a_wider_group_but_not_those_beyond_the_table():
+    def births(ages):
+        people = frame(100, age=range(60))
+        keys = {"ages": {"width": 5, "open": 55}, "fertility": {"events": frame(1, age=ages), "exposure": people}}
+        return " ".join(msproj.rates({"rates": {"mortality": 0.02}} | keys).assumptions)
+
+    assert "no row" not in births(range(15, 50))
+    assert "no row for age 27, which" in births([age for age in range(15, 50) if age != 27])
