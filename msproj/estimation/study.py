@@ -73,6 +73,20 @@ class Study:
         self.categories: dict[str, tuple[str, ...]] = {}
         self.values: dict[str, Array] = {}  # each covariate, for each record
         self.aliases: dict[str, str] = {}  # covariates that the model knows by another name
+        self._note_idle_keys()
+
+    def _note_idle_keys(self) -> None:
+        spec, idle = self.spec, {}
+        if spec.time_unit != "years" and spec.source in ("counts", "survey"):
+            idle["time_unit"] = (
+                f"on {spec.source}, whose {'exposure' if spec.counts else 'age'} is taken to be in years"
+            )
+        if spec.categories and spec.kind in ("piecewise", "aalen-johansen"):
+            idle["categories"] = f"on {spec.kind}, which has no covariates"
+        if spec.invalid == "drop" and spec.survey:
+            idle["invalid"] = "on a survey"
+        for key, why in idle.items():
+            self.notes.had_no_effect(f"{self.written.place('estimate', key)}: {key}", f"has no effect {why}", slip=True)
 
     def error(self, message: str, *path: str | int) -> InputError:
         return self.written.error(message, "estimate", *path)
