@@ -14,7 +14,7 @@ from msproj.readers.coded_numbers import CodedNumbers
 from msproj.readers.dimensions import Coded, Renamer
 from msproj.readers.files import Files
 from msproj.readers.labels import folded
-from msproj.readers.numbers import not_a_number, read_numbers
+from msproj.readers.numbers import Numbers, not_a_number, read_numbers
 from msproj.readers.record_dates import read_dates
 from msproj.readers.remedies import lines_for
 from msproj.readers.subgroups import RecordFilter, following
@@ -46,6 +46,7 @@ class Records:
         self, files: Files, source: TableFile, place: Place, roles: Sequence[str], input_name: str, visits: bool = False
     ) -> None:
         self.source, self.place, self.notes = source, place, files.notes
+        self._read: dict[tuple[int, ...], tuple[list[Numbers], str]] = {}
         self._numbers: dict[str, CodedNumbers] = {}
         self._dated: dict[str, Dates | None] = {}
         self._labelled: set[str] = set()  # the keys of `labels` whose columns were read
@@ -226,7 +227,9 @@ class Records:
         read = [at for at in dict.fromkeys(columns) if at is not None]
         others = [at for at in range(len(table.headers)) if at not in read][:_MOST_EVIDENCE]
         marks = {mark: number for mark, number in self.source.marks.items() if not isinstance(number, str)}
-        found, decimal = read_numbers(table, read, others, self.source.decimal, marks) if read else ([], ".")
+        if read and tuple(read) not in self._read:  # one column may be the time, the age and the year
+            self._read[tuple(read)] = read_numbers(table, read, others, self.source.decimal, marks)
+        found, decimal = self._read.get(tuple(read), ([], "."))
         values, unreadable = np.full(len(self), np.nan), np.zeros(len(self), dtype=bool)
         for wave, column in enumerate(columns):
             own = self.wave == wave
