@@ -40,8 +40,16 @@ class Bilinear:
 
 
 def _first_vectors(centred: Array) -> tuple[Array, Array]:
-    left, values, right = np.linalg.svd(np.moveaxis(centred, 0, -2), full_matrices=False)
-    return right[..., 0, :], np.moveaxis(left[..., :1] * values[..., None, :1], -2, 0)
+    """The first singular vectors. An eigenvector of the smaller square gives them sooner than a whole SVD."""
+    table = np.moveaxis(centred, 0, -2)
+    periods, ages = table.shape[-2:]
+    turned = np.swapaxes(table, -1, -2)
+    if ages <= periods:
+        b = np.linalg.eigh(turned @ table)[1][..., -1:]
+    else:
+        b = turned @ np.linalg.eigh(table @ turned)[1][..., -1:]
+        b = quotient(b, np.linalg.norm(b, axis=-2, keepdims=True), ages**-0.5)
+    return b[..., 0], np.moveaxis(table @ b, -2, 0)
 
 
 def _by_singular_vectors(past: Past, offset: Array | float) -> tuple[Array, Array, Array]:
@@ -114,15 +122,24 @@ def _maximum(events: Array, exposure: Array) -> tuple[Array, Array, Array, Array
     return a, b, k, failed
 
 
+def _over_ages(values: Array, weights: Array) -> Array:
+    return np.einsum("tgx,gx->tg", values, weights)[..., None]
+
+
+def _over_time(values: Array, weights: Array) -> Array:
+    return np.einsum("tgx,tgx->gx", values, weights)
+
+
 def _improved(events: Array, exposure: Array, a: Array, b: Array, k: Array) -> tuple[Array, Array, Array]:
     """No logarithm moves by more than one in a step, so that a poor start cannot overshoot."""
     expected = exposure * np.exp(a + b * k)
-    step = quotient(((events - expected) * b).sum(-1, keepdims=True), (expected * b**2).sum(-1, keepdims=True), 0)
+    step = quotient(_over_ages(events - expected, b), _over_ages(expected, b**2), 0)
     k = k + step / np.maximum(np.abs(step) * np.abs(b).max(axis=-1, keepdims=True), 1)
     expected = exposure * np.exp(a + b * k)
     total, gaps = expected.sum(axis=0), events - expected
-    centre = quotient((expected * k).sum(axis=0), total, 0)
-    slope = quotient((gaps * (k - centre)).sum(axis=0), (expected * (k - centre) ** 2).sum(axis=0), 0)
+    centre = quotient(_over_time(expected, k), total, 0)
+    apart = k - centre
+    slope = quotient(_over_time(gaps, apart), _over_time(expected * apart, apart), 0)
     level = quotient(gaps.sum(axis=0), total, 0) - slope * centre
     longest = np.maximum(np.maximum(np.abs(level + slope * k.min(axis=0)), np.abs(level + slope * k.max(axis=0))), 1)
     return a + level / longest, b + slope / longest, k
