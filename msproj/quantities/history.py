@@ -41,8 +41,7 @@ class History:
         if not at.alike:
             own, inner = ratios.count_cells(builder, at.counts, space, scope)
             top, bottom = ratios.counts(builder, at, ("fit",), own, inner, drawn=False)
-            if space.moving and "to" not in top.named | scope.named and space.destination is not None:
-                raise InputError("these events do not say where the moves lead. Add a to column or selector.", place)
+            ratios.require_destinations(top, space, scope, place)
             holds, needed = np.searchsorted(own.ages, space.ages, side="right") - 1, inner.needed & top.covered
             named = top.named | bottom.named
             return History(own, holds, top.field, bottom.field, True, top.covered, needed, named, place)

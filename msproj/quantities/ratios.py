@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from msproj.errors import InputError
+from msproj.errors import InputError, Place
 from msproj.model.fields import sampled
 from msproj.quantities import operations
 from msproj.quantities.builder import Builder
@@ -81,6 +81,11 @@ def count_cells(builder: Builder, counts: Sequence[LocatedPart], space: Space, s
     return pooled, replace(scope, needed=needed)
 
 
+def require_destinations(events: CoveredField, space: Space, scope: Scope, place: Place) -> None:
+    if space.moving and space.destination is not None and "to" not in events.named | scope.named:
+        raise InputError("these events do not say where the moves lead. Add a to column or selector.", place)
+
+
 def divided(
     builder: Builder,
     at: LocatedPart,
@@ -92,9 +97,7 @@ def divided(
     exposure: Sequence[LocatedPart] = (),
 ) -> CoveredField:
     """Counts on `pooled`, as rates on `space`."""
-    if space.moving and space.destination is not None and "to" not in top.named | scope.named:
-        place = builder.place((at.counts or [at])[0])
-        raise InputError("these events do not say where the moves lead. Add a to column or selector.", place)
+    require_destinations(top, space, scope, builder.place((at.counts or [at])[0]))
     holds = np.searchsorted(pooled.ages, space.ages, side="right") - 1
     covered, named = operations.held(holds, None, top.covered), top.named | bottom.named
     if builder.vantage and builder.vantage.observing:

@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from msproj.scenario.assumptions import Input
+from msproj.scenario.conventions import Share
 from msproj.scenario.quantity import Labels, Number, Quantity, Section, Selection, TableFile
 
 TargetName = Literal["tfr", "mean_age_at_childbearing", "life_expectancy", "immigration", "net_migration"]
-Share = Annotated[Number, Field(ge=0, le=1)]
 Probability = Annotated[Number, Field(gt=0, lt=1)]
 
 
