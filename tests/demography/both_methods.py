@@ -27,6 +27,10 @@ def _assert_same(first, second, tolerance):
             for one in (table, second[name])
         )
         assert ours.null_count().equals(theirs.null_count()), f"{name} has other empty cells"
+        if name == "summary" and "se" in ours.columns:  # the error of years_sd is a difference of differences
+            assert (problem := differences(ours, theirs, 1e-3)) is None, problem
+            errors = pl.when(pl.col("indicator") != "years_sd").then(pl.col("se", "lower", "upper")).name.keep()
+            ours, theirs = ours.with_columns(errors), theirs.with_columns(errors)
         assert (problem := differences(ours, theirs, tolerance)) is None, f"{name}: {problem}"
     assert sorted(first.warnings) == sorted(second.warnings)
 
