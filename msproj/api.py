@@ -159,6 +159,30 @@ def stable(
     return finish(scenario, "stable", tables, notes, view.states, **options)
 
 
+def kin(
+    scenario: Scenario | Source,
+    *,
+    year: Years = None,
+    born: Years = None,
+    by: By = None,
+    detail: bool = False,
+    draws: int | None = None,
+    progress: Progress = unwatched,
+) -> Result:
+    """The expected living and lost kin of a person at each age, in a period (`year`) or a cohort (`born`).
+
+    A list of years gives a series. `detail` adds kin by their own age, and by the person's state. `draws` is refused.
+    """
+    from msproj.analyses.kin.command import expected_kin
+
+    if draws is not None:
+        raise InputError(
+            "kin cannot honour --draws: it gives expected numbers under one set of rates. Compare variants with "
+            "--all-variants; or, for how kin differ from person to person, use simulate with simulation.partners."
+        )
+    return expected_kin(_loaded(scenario), year, born, by, detail, progress)
+
+
 def estimate(
     scenario: Scenario | Source,
     *,

@@ -39,6 +39,7 @@ _ELSEWHERE = {
     "uncertainty": "for --draws",
     "groups": "for --by",
     "simulation": "for simulate",
+    "kin": "for kin of two sexes",
     "estimate": "for estimate",
     **dict.fromkeys(("constraints", "targets.totals", "convention"), "for the steps of a projection"),
 }
@@ -122,6 +123,8 @@ def _used(spec: Spec, model: Model | None, command: str, options: Mapping[str, A
     used |= {"lifetable.start", "births.state", "population"} if spec.targets.life_expectancy else set()
     if command == "lifetable" or options.get("cohort"):
         return used | _of_life_table(spec, model)
+    if command == "kin":
+        return used | _of_kin(model)
     if command == "stable":
         return used | _STEPS | (_MIGRATION | _OF_MIGRANTS if options["with_migration"] else _competing(model))
     if command == "rates":
@@ -140,6 +143,12 @@ def _used(spec: Spec, model: Model | None, command: str, options: Mapping[str, A
 def _competing(model: Model) -> set[str]:
     """Emigration bears on a closed population only by competing with exits that are given as probabilities."""
     return _EMIGRATION if any(measure.probability for measure in model.measures.values()) else set()
+
+
+def _of_kin(model: Model) -> set[str]:
+    used = _SURVIVAL | _BIRTHS | _competing(model) | {"lifetable.start"}
+    used |= {"population"} if model.adjustments or (model.axes.states.size > 1 and not model.static) else set()
+    return used | ({"kin"} if len(model.axes.sexes) == 2 else set())
 
 
 def _of_life_table(spec: Spec, model: Model) -> set[str]:

@@ -29,6 +29,13 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions
 Year = Annotated[
     float | None, typer.Option(metavar="YEAR", help="The year whose rates are used. Default: horizon.start.")
 ]
+Years = Annotated[
+    str | None,
+    typer.Option(metavar="YEAR", help="The year whose rates are used, or a range: 2020-2050. Default: horizon.start."),
+]
+Born = Annotated[
+    str | None, typer.Option(metavar="YEAR", help="Follow the cohort born in this year, or each in a range.")
+]
 Detail = Annotated[bool, typer.Option("--detail", help="Also write the detailed and the very large tables.")]
 By = Annotated[
     list[str] | None,
@@ -109,15 +116,8 @@ def lifetable(
     inputs: Inputs,
     outputs: Outputs,
     spread: Spread,
-    year: Annotated[
-        str | None,
-        typer.Option(
-            metavar="YEAR", help="The year whose rates are used, or a range: 2020-2050. Default: horizon.start."
-        ),
-    ] = None,
-    born: Annotated[
-        str | None, typer.Option(metavar="YEAR", help="Follow the cohort born in this year, or each in a range.")
-    ] = None,
+    year: Years = None,
+    born: Born = None,
     without: Annotated[
         list[str] | None, typer.Option(metavar="CAUSE", help="Delete a cause of death; may be repeated.")
     ] = None,
@@ -193,6 +193,25 @@ def stable(
     """The stable population that constant rates lead to."""
     analysis = partial(msproj.stable, year=year, with_migration=with_migration, sensitivity=sensitivity, by=by)
     return run_each("stable", inputs, outputs, analysis, spread)
+
+
+def _kin(year: str | None, born: str | None, scenario: Any, **options: Any) -> Any:
+    return msproj.kin(scenario, year=_years(year, "--year", scenario), born=_years(born, "--born", scenario), **options)
+
+
+@command
+def kin(
+    inputs: Inputs,
+    outputs: Outputs,
+    spread: Spread,
+    year: Years = None,
+    born: Born = None,
+    by: By = None,
+    detail: Detail = False,
+    draws: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> int:
+    """Expected living and lost kin of ten kinds, at each age."""
+    return run_each("kin", inputs, outputs, partial(_kin, year, born, by=by, detail=detail, draws=draws), spread)
 
 
 @command

@@ -53,6 +53,7 @@ def commands_for(text: str) -> list[str]:
         ["project"] * projects
         + ["lifetable"] * (_has(text, "ages") or not projects)
         + ["stable"] * (projects and _has(text, "fertility"))
+        + ["kin"] * _has(text, "kin")
     )
 
 

@@ -58,6 +58,7 @@ class Model:
     ax: Field | None = None
     moves_at_age: FlowField | None = None
     fertility: Field | None = None
+    male_fertility: Field | None = None  # only kin have a use for it
     sex_ratio: Field | None = None
     newborn_moves: FlowField | None = None
     mother_moves: FlowField | None = None

@@ -82,6 +82,7 @@ class _Assembly:
             self._ax,
             self._moves_at_age,
             self._fertility,
+            self._male_fertility,
             self._sex_ratio,
             self._birth_moves,
             partial(self._migrants, "immigration"),
@@ -235,6 +236,10 @@ class _Assembly:
             )
         if given := self._input("fertility"):
             self.inputs["fertility"] = self.builder.plain(given.parts, given.role, self.grids["fertility"])[0]
+
+    def _male_fertility(self) -> None:
+        if self.spec.kin and len(self.axes.sexes) == 2 and (parts := self._parts("kin", "male_fertility")):
+            self.inputs["male_fertility"] = self.builder.plain(parts, Role("kin.male_fertility", every_year=True))[0]
 
     def _sex_ratio(self) -> None:
         parts, sexed = self._parts("births", "sex_ratio"), self.axes.sexes != (ALL,)

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from msproj.axes import ALL
+from msproj.results.kin_headlines import kin_rows, partner_rows
 
 Rows = list[list[str]]
 Tables = Mapping[str, pl.DataFrame]
@@ -17,6 +18,7 @@ _NAMES = {
     "lifetable": "life table",
     "project": "projection",
     "stable": "stable population",
+    "kin": "expected kin",
     "rates": "inputs",
     "check": "check",
     "compare": "comparison",
@@ -39,7 +41,7 @@ def of(run: Mapping[str, Any], tables: Tables) -> Rows:
                 from msproj.results.slope_headlines import slope_rows
 
                 found += slope_rows(run, tables, found[0])
-            return found
+            return found + partner_rows(run, tables, found[0]) if "unions" in tables else found
     return [["Table", "Rows"], *([name, f"{len(table):,}"] for name, table in tables.items())]
 
 
@@ -323,6 +325,7 @@ _BY_TABLE: dict[str, Callable[[Mapping[str, Any], Tables], Rows]] = {
     "population_differences": _comparison,
     "indicators": _projection,
     "lifetable": _life_table,
+    "kin": kin_rows,
     "stable": _stable,
     "stationary": _stable,
     "coefficients": _estimates,

@@ -23,6 +23,7 @@ from msproj.errors import suggestion
 from msproj.scenario.assumptions import Change, Constraint, Improvement, Targets, Total, shorthand_for
 from msproj.scenario.conventions import Convention, Movers
 from msproj.scenario.estimation import Estimate
+from msproj.scenario.families import KinSettings
 from msproj.scenario.quantity import AXES, HISTORY_KEYS, SOURCES, Labels, Number, Part, Positive, Quantity, Section
 from msproj.scenario.simulation import Simulation
 from msproj.scenario.uncertainty import Uncertainty
@@ -295,6 +296,7 @@ class Spec(Section):
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
 
+    kin: KinSettings | None = Field(default=None, description="Men's fertility, for the kin of two sexes.")
     simulation: Simulation | None = Field(default=None, description="What only individual biographies can honour.")
     estimate: Estimate | None = Field(default=None, description="Records to estimate rates from.")
 

@@ -1,0 +1,1 @@
+"""`kin`: the expected relatives of a person, at each age."""
