@@ -27,6 +27,7 @@ MATRIX_VALUES = 40_000_000  # sexes x ages x states x states, where the matrices
 KIN_VALUES = 100_000_000  # ten kinds x (sexes x ages x states)^2
 ROUTINE_ROWS = 2_000_000  # larger tables of pairs are written only with --detail
 FOUNDERS = 10**11  # simulated lives that are not born in the run
+COUPLED_ROWS = 100_000_000  # people, or events, of one replicate population with partners
 WORKSHEET_ROWS = 1_048_575  # below the header of an xlsx sheet
 
 DRAWS = 1_000_000

@@ -195,7 +195,8 @@ def stable(
     return run_each("stable", inputs, outputs, analysis, spread)
 
 
-def _kin(year: str | None, born: str | None, scenario: Any, **options: Any) -> Any:
+def _kin(year: str | None, born: str | None, scenario: Any, *, progress: Any = None, **options: Any) -> Any:
+    options |= {"progress": progress} if progress else {}
     return msproj.kin(scenario, year=_years(year, "--year", scenario), born=_years(born, "--born", scenario), **options)
 
 

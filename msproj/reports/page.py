@@ -17,6 +17,7 @@ from msproj.reports.canvas import Figure, Run
 from msproj.reports.contrast import comparison_figures, shares_a_chart, side_by_side
 from msproj.reports.evidence import estimation_figures, simulation_figures
 from msproj.reports.inputs import input_figures
+from msproj.reports.kin import kin_figures
 from msproj.reports.life import life_table_figures
 from msproj.reports.population import projection_figures
 from msproj.reports.renderer import rendered
@@ -69,6 +70,7 @@ def _figures_of(run: Run) -> Iterator[Figure]:
     }
     if command in drawers:
         yield from drawers[command](run)
+    yield from kin_figures(run)
     yield from slope_figures(run)
 
 

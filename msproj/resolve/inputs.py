@@ -239,7 +239,7 @@ class _Assembly:
 
     def _male_fertility(self) -> None:
         if self.spec.kin and len(self.axes.sexes) == 2 and (parts := self._parts("kin", "male_fertility")):
-            self.inputs["male_fertility"] = self.builder.plain(parts, Role("kin.male_fertility", every_year=True))[0]
+            self.inputs["male_fertility"] = self.builder.plain(parts, Role("kin.male_fertility"))[0]
 
     def _sex_ratio(self) -> None:
         parts, sexed = self._parts("births", "sex_ratio"), self.axes.sexes != (ALL,)

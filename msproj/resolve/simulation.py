@@ -21,6 +21,7 @@ from msproj.readers import labels
 from msproj.readers.files import Files
 from msproj.readers.labels import folded
 from msproj.readers.records import Records
+from msproj.resolve.partners import unions_of
 from msproj.resolve.selection import Selector
 from msproj.scenario import simulation as schema
 from msproj.scenario.document import KeyPath
@@ -45,6 +46,7 @@ class Individuals:
             place = written.place("simulation", "people")
             self.records = Records(files, self.spec.people, place, roles, "simulation.people")
             files.release()
+        self.unions = unions_of(written, spec.partners, model) if spec.partners else None
         self.rules: list[Rule] = []
         problems = Problems()
         kinds: dict[str, Callable[..., None]] = {

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from msproj.scenario.families import Partners
 from msproj.scenario.quantity import Labels, Number, Positive, Section, Selection, TableFile, as_list
 
 Factor = Annotated[Number, Field(ge=0, le=1e6)]
@@ -69,3 +70,4 @@ class Simulation(Section):
     frailty: Annotated[list[Frailty], BeforeValidator(as_list, json_schema_input_type=Frailty | list[Frailty])] = Field(
         default=[], description="Random multipliers."
     )
+    partners: Partners | None = Field(default=None, description="Joins the lives of a sample in couples.")

@@ -131,12 +131,9 @@ class Outcome:
     lives: list[Lives]
 
 
-def lives_of(plan: Plan, numbers: Array) -> Iterator[Lives]:
-    """The arrays are used again for the next families, so copy what is to be kept."""
-    founders, effects = plan.founders[numbers], plan.effects
-    acting = effects if len(effects.kind) else None
+def scratch_for(effects: Effects) -> Scratch:
     purposes = at.MOVING + len(effects.labels)
-    scratch = Scratch(
+    return Scratch(
         budget=np.zeros(purposes),
         drawn=np.zeros(purposes, dtype=np.int64),
         target=np.zeros(purposes),
@@ -144,6 +141,12 @@ def lives_of(plan: Plan, numbers: Array) -> Iterator[Lives]:
         factor=np.ones(len(effects.kind)),
         multiplier=np.ones(len(effects.acts)),
     )
+
+
+def lives_of(plan: Plan, numbers: Array) -> Iterator[Lives]:
+    """The arrays are used again for the next families, so copy what is to be kept."""
+    founders, effects = plan.founders[numbers], plan.effects
+    acting, scratch = effects if len(effects.kind) else None, scratch_for(effects)
     done, people, events = 0, np.empty(_ROWS, at.PERSON), np.empty(_ROWS, at.EVENT)
     while done < len(numbers):
         done, count, rows = kernel.live(plan.hazards, acting, scratch, founders, done, people, events)
@@ -165,12 +168,13 @@ def _too_long(is_cohort: bool) -> str:
     return f"one family had over {_FAMILY_ROWS:,} events. Check the scale of the rates, or use a shorter horizon."
 
 
-def run_chunk(plan: Plan, chunk: range) -> Outcome:
+def run_chunk(plan: Plan, chunk: range, lived: list[Lives] | None = None) -> Outcome:
+    """Lives that were `lived` elsewhere are only counted."""
     tallies = {name: np.zeros(shape) for name, shape in plan.shapes.items()}
     sets = plan.shapes["times"][1]
     spent, visited = np.full(sets, -1.0), np.zeros(sets, dtype=np.uint64)
     codes, kept = [], []
-    for lives in lives_of(plan, np.arange(chunk.start, chunk.stop, chunk.step)):
+    for lives in lived or lives_of(plan, np.arange(chunk.start, chunk.stop, chunk.step)):
         both = lives.people, lives.events
         if plan.is_cohort:
             _count_cohort(plan, lives, tallies)

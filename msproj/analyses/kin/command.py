@@ -157,4 +157,4 @@ def _cohorts(rates: Rates, born: dict[int, float], counts: Counts, finished: Cal
         for _ in runs[ages == oldest]:
             finished()
         population = make_step(forces, Notes()).advance(population).end
-        population = population / population.sum()
+        population = population / population[:, :-1].sum()

@@ -10,7 +10,8 @@ import numpy as np
 from msproj.analyses.plausibility import warn_of_levels
 from msproj.analyses.years import explained, moment
 from msproj.arrays import Array, quotient
-from msproj.demography.forces import Forces, closed
+from msproj.axes import AGE, along
+from msproj.demography.forces import Forces, closed, with_mortality
 from msproj.demography.inverse import settled
 from msproj.demography.kin import Newborn
 from msproj.demography.kin_step import KinStep, shifted_fertility
@@ -30,6 +31,14 @@ def _stable_shares(forces: Forces, start: Array) -> Array:
 
     matrix = stable.projection_matrix(make_step(forces, Notes()))
     return stable.stable_population(matrix, start).shares.reshape(start.shape)
+
+
+def _without_survivors(forces: Forces) -> Forces:
+    """Where births fall faster than the open group dies, it is all of the stable population, and has no parents."""
+    by_cohort = forces.measure("mortality").by_cohort
+    is_open = np.append([False] * by_cohort, forces.mortality_ages >= forces.axes.ages[-1]).astype(bool)
+    deadly = 1.0 if forces.from_probabilities else 10 / forces.axes.step
+    return with_mortality(forces, np.where(along(AGE, is_open), deadly, forces.mortality))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +76,8 @@ class Rates:
             start = start * model.base_population(self.notes, when.year).sum(axis=(0, 1))
         with explained(model, when):
             shares = _stable_shares(forces, start)
+            if not (forces.fertility_by_age() * shares).any():
+                shares = _stable_shares(_without_survivors(forces), start)
         fertile = (forces.fertility_by_age() * start).any(axis=(0, 1))
         if len(absent := np.flatnonzero(fertile & ~shares.any(axis=(0, 1)))):
             (self.notes.warn if model.population else self.notes.assume)(

@@ -24,13 +24,13 @@ _ENTRIES = ("start", "birth", "immigration", "net_migration")
 _EVENTS = ("move", "move", "childbirth", "death", "emigration", "end")
 
 
-def _picked(labels: pl.Series | tuple[str, ...], positions: Array) -> pl.Series:
+def picked(labels: pl.Series | tuple[str, ...], positions: Array) -> pl.Series:
     """A negative position gives an empty cell."""
     series = pl.Series(labels, dtype=pl.String)
-    return series.cast(pl.Enum(series.unique(maintain_order=True))).gather(_or_empty(positions))
+    return series.cast(pl.Enum(series.unique(maintain_order=True))).gather(or_empty(positions))
 
 
-def _or_empty(numbers: Array) -> pl.Series:
+def or_empty(numbers: Array) -> pl.Series:
     return pl.Series(numbers, dtype=pl.Int64).set(pl.Series(numbers < 0), None)
 
 
@@ -77,17 +77,17 @@ class Biographies:
         )
         columns = {
             "person": pl.Series(number[who]),
-            "mother": _or_empty(np.where(is_born, number[people["mother"]], -1)[who]),
-            "sex": _picked(self.model.axes.sexes, people["sex"][who]),
+            "mother": or_empty(np.where(is_born, number[people["mother"]], -1)[who]),
+            "sex": picked(self.model.axes.sexes, people["sex"][who]),
             "time": pl.Series(_first_year(self.plan, self.model) + time),
             "age": pl.Series(age),
-            "event": _picked(_ENTRIES + _EVENTS, rows(people["entry"], events["kind"] + len(_ENTRIES))),
+            "event": picked(_ENTRIES + _EVENTS, rows(people["entry"], events["kind"] + len(_ENTRIES))),
         }
         for role, positions in (("from", origin), ("to", to)):
             labels = state_axis(states, role, also=[DEAD, ABROAD])
-            columns |= {name: _picked(own, positions) for name, own in labels.items()}
+            columns |= {name: picked(own, positions) for name, own in labels.items()}
         if self.model.causes:
-            columns["cause"] = _picked(self.model.causes, np.where(kind == at.DEATH, rows(-1, events["way"]), -1))
+            columns["cause"] = picked(self.model.causes, np.where(kind == at.DEATH, rows(-1, events["way"]), -1))
         return pl.DataFrame(columns)
 
     def write(self, folder: Path, chosen: Format) -> None:
@@ -108,10 +108,10 @@ class Biographies:
             )
 
 
-def lifelines(plan: Plan, model: Model, view: View) -> pl.DataFrame:
-    """The spells of a few founders, who live the same lives as in the run itself."""
+def lifelines(plan: Plan, model: Model, view: View, lived: list[Lives] | None = None) -> pl.DataFrame:
+    """The spells of a few founders, who live the same lives as in the run itself, unless those were kept."""
     spells = []
-    for lives in lives_of(plan, plan.founders.examples(_LIFELINES)):
+    for lives in lived or lives_of(plan, plan.founders.examples(_LIFELINES)):
         for person in lives.people[lives.people["mother"] < 0]:
             number, state, began = lives.numbers[person["founder"]] + 1, view.members[person["state"]], person["age"]
             for event in lives.events[person["first"] : person["last"]]:
@@ -120,10 +120,10 @@ def lifelines(plan: Plan, model: Model, view: View) -> pl.DataFrame:
                     spells.append((number, person["sex"], state, began, event["age"], person["born"], kind))
                     state, began = view.members[event["state"]], event["age"]
     number, sex, state, began, ended, born, kind = map(np.array, zip(*spells))
-    columns = {"person": pl.Series(number), "sex": _picked(model.axes.sexes, sex)}
+    columns = {"person": pl.Series(number), "sex": picked(model.axes.sexes, sex)}
     columns |= {name: labels.gather(state) for name, labels in state_axis(view.states).items()}
     columns |= {"from_age": pl.Series(began), "to_age": pl.Series(ended)}
     if not plan.is_cohort:
         born = born + _first_year(plan, model)
         columns |= {"from_year": pl.Series(born + began), "to_year": pl.Series(born + ended)}
-    return pl.DataFrame(columns | {"ended": _picked(_EVENTS, kind)}).with_columns(pl.col(pl.Enum).cast(pl.String))
+    return pl.DataFrame(columns | {"ended": picked(_EVENTS, kind)}).with_columns(pl.col(pl.Enum).cast(pl.String))

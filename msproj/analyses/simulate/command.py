@@ -21,7 +21,7 @@ from msproj.errors import InputError, Problems
 from msproj.model.model import Model
 from msproj.progress import Progress
 from msproj.scenario.conventions import stated_choices
-from msproj.simulation.runs import Totals, run_chunk
+from msproj.simulation import runs
 from msproj.workers import Workers
 
 _COLUMNS = "person mother time event ended age duration years people se z simulated expected unfinished"
@@ -58,9 +58,14 @@ def simulation(
     if cohort is not None:
         run = SimulatedCohort(model, view, notes, individuals, detail, int(cohort), seed, year)
         year = run.year
+        if individuals.unions:
+            notes.warn("simulation.partners has no effect on a cohort, whose lives are each their own. Use --sample")
     else:
         assert sample
-        run = SimulatedSample(model, view, notes, individuals, detail, sample, seed)
+        if individuals.unions:
+            from msproj.analyses.simulate import partners
+        kind = partners.PartneredSample if individuals.unions else SimulatedSample
+        run = kind(model, view, notes, individuals, detail, sample, seed)
     plan = replace(run.plan, biographies=events)
     if individuals.rules:
         notes.assume("in agreement, the expected values leave out the multipliers of the simulation block")
@@ -73,9 +78,12 @@ def simulation(
             )
 
     with ExitStack() as unless_finished:
-        examples = lifelines(plan, model, view)  # first, so that local workers find the kernel compiled
-        totals, done = Totals(plan), 0
-        biographies = unless_finished.enter_context(closing(Biographies(plan, model))) if events else None
+        if sample and individuals.unions:
+            run_chunk, totals, recorded = partners.parts_of(plan)
+        else:
+            run_chunk, totals, recorded = runs.run_chunk, runs.Totals(plan), Biographies
+            examples = lifelines(plan, model, view)  # first, so that local workers find the kernel compiled
+        done, biographies = 0, unless_finished.enter_context(closing(recorded(plan, model))) if events else None
         with closing(workers.map(run_chunk, plan, plan.chunks(), compiled=True)) as outcomes:
             for outcome in outcomes:
                 totals.add(outcome)
@@ -88,7 +96,10 @@ def simulation(
         main = "summary" if plan.is_cohort else "indicators"
         tables["agreement"] = _agreement(tables[main], run.expected)
         tables |= distribution_tables(plan, totals, tallies, view, run.weights(tallies), notes)
-        tables["lifelines"] = examples
+        if sample and individuals.unions:
+            tables |= partners.individual_tables(plan, model, view, totals, biographies)
+        else:
+            tables["lifelines"] = examples
         options = {"cohort": cohort and int(cohort), "sample": sample, "events": events, "year": year}
         result = finish(scenario, "simulate", tables, notes, view.states, **options, by=by, detail=detail, seed=seed)
         result.run["lives"] = int(tallies["moments"][0, :, 0, 0].sum())
@@ -123,7 +134,12 @@ def _refuse_what_cannot_be_honoured(scenario: Scenario, model: Model, shown: lis
     if spec.ax != "half":
         refuse("ax: the rates decide when in an interval people die", "Remove it, or add --set ax=half.", "ax")
     if projecting and spec.constraints:
-        refuse("constraints: each life runs on its own", 'Use project, or add --set "constraints=[]".', "constraints")
+        why = (
+            "partners keep the sexes equal"
+            if spec.simulation and spec.simulation.partners
+            else "each life runs on its own"
+        )
+        refuse(f"constraints: {why}", 'Use project, or add --set "constraints=[]".', "constraints")
     if projecting and spec.targets.emigration:
         refuse("a target for emigration", "Scale the emigration rates instead.", "targets", "emigration")
     if projecting and spec.targets.totals:
@@ -151,7 +167,8 @@ def _refuse_what_cannot_be_honoured(scenario: Scenario, model: Model, shown: lis
                     "no exact ages. Use --sample, or give them by age at the event.",
                 )
             )
-    for name in sorted({*shown, *model.axes.states.dimensions} & set(_COLUMNS.split())):
+    columns = _COLUMNS.split() + ["father"] * bool(spec.simulation and spec.simulation.partners)
+    for name in sorted({*shown, *model.axes.states.dimensions} & set(columns)):
         refuse(f'a dimension named "{name}", which is a column of its tables', "Rename it.", "states")
     problems.raise_any()
 

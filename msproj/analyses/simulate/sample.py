@@ -26,6 +26,7 @@ from msproj.demography.migrants import Migrants
 from msproj.demography.stepper import exit_arrays, same_arrays
 from msproj.errors import InputError, MsprojError
 from msproj.model.accounts import at_instant
+from msproj.model.fields import When
 from msproj.model.model import Model
 from msproj.model.view import View
 from msproj.notes import Notes
@@ -53,23 +54,37 @@ class SimulatedSample:
         self._steps: list[Forces] = []
         self._migrants: list[Arrivals] = []
         self._given: list[dict[str, Migrants]] = []
-        record = Record(model, view, False, notes)
-        self._projected = record.of(base, self._noted(stages_of(model, notes, base)), unwatched)["indicators"]
+        self._last: tuple[list[Array], Forces] | None = None
+        record, start = Record(model, view, False, notes), self._at_horizon_start(individuals, base)
+        self._projected = record.of(start, self._noted(stages_of(model, notes, start)), unwatched)["indicators"]
         # The base population is drawn and not simulated, so it differs by rounding alone.
         of_steps = ["growth_rate", "births", "deaths"]
         of_steps += [name for name, total in model.totals.items() if total.events.kind != "population"]
         self.expected = self._projected.filter((pl.col("year") > model.years[0]) | pl.col("indicator").is_in(of_steps))
 
-        hazards, effects, pairs = laid_out(self._steps, model.axes.step, individuals.rules)
-        founders = SampleFounders(settled(self._steps[0], notes), seed, share, base, self._migrants, people)
+        self._sets = sets_of(view)
+        self._by_age = detail or any(total.events.kind != "population" for total in model.totals.values())
+        self.plan = self._planned(individuals, seed, base, people)
+        self._note_assumptions(individuals)
+
+    def _at_horizon_start(self, individuals: Individuals, base: Array) -> Array:
+        return base
+
+    def _planned(self, individuals: Individuals, seed: int, base: Array, people: People | None) -> Plan:
+        hazards, effects, pairs = laid_out(self._steps, self.model.axes.step, individuals.rules)
+        founders = self._founders(self._steps[0], seed, base, self._migrants, people)
+        return Plan(hazards, effects, pairs, founders, self._sets, by_age=self._by_age)
+
+    def _founders(
+        self, forces: Forces, seed: int, base: Array, migrants: list[Arrivals], people: People | None
+    ) -> SampleFounders:
+        founders = SampleFounders(settled(forces, self.notes), seed, self.share, base, migrants, people)
         if not 2 <= founders.firsts[-1] <= limits.FOUNDERS:
             raise InputError(
-                f"--sample {share:g} gives {founders.firsts[-1]:,.0f} people, from a base population of "
+                f"--sample {self.share:g} gives {founders.firsts[-1]:,.0f} people, from a base population of "
                 f"{base.sum():,.6g}. Choose a share that gives from 2 to {limits.FOUNDERS:,}."
             )
-        by_age = detail or any(total.events.kind != "population" for total in model.totals.values())
-        self.plan = Plan(hazards, effects, pairs, founders, sets_of(view), by_age=by_age)
-        self._note_assumptions(individuals)
+        return founders
 
     def _base(self, people: People | None) -> Array:
         model = self.model
@@ -100,19 +115,21 @@ class SimulatedSample:
         if spec.frailty:
             notes.assume("frailty has mean 1 when a person enters the run, at whatever age")
 
+    def _as_rates(self, forces: Forces, when: When) -> Forces:
+        """While the rates stay the same, so does the object."""
+        arrays = [*exit_arrays(forces), forces.sex_shares]
+        arrays += [values for values in (forces.fertility, *forces.cause_shares) if values is not None]
+        arrays += forces.newborn_moves.arrays() if forces.newborn_moves else []
+        if not (self._last and same_arrays(arrays, self._last[0])):
+            with explained(self.model, when):
+                self._last = arrays, in_continuous_time(forces, self.notes)
+        return self._last[1]
+
     def _noted(self, stages: Iterator[Stage]) -> Iterator[Stage]:
         """Keeps each step's rates and migrants as the cohort model passes through it."""
-        before: list[Array] = []
         for step, stage in enumerate(stages):
-            forces = stage.forces
-            arrays = [*exit_arrays(forces), forces.sex_shares]
-            arrays += [values for values in (forces.fertility, *forces.cause_shares) if values is not None]
-            arrays += forces.newborn_moves.arrays() if forces.newborn_moves else []
-            with explained(self.model, stage.when):
-                same = same_arrays(arrays, before)
-                self._steps.append(self._steps[-1] if same else in_continuous_time(forces, self.notes))
-            before = arrays
-            self._given.append(forces.migrants)
+            self._steps.append(self._as_rates(stage.forces, stage.when))
+            self._given.append(stage.forces.migrants)
             self._migrants += [arrivals for arrivals in self._arrivals(step, stage) if arrivals.counts.any()]
             yield stage
 
