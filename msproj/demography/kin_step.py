@@ -88,7 +88,7 @@ class KinStep:
         ends in. That is an integral over the moment of birth: by the ends alone, as the linear form takes its
         person-years, or by Simpson's rule.
         """
-        step, forces, (sexes, ages, size) = self._step, self._forces, self.axes.shape
+        step, forces, size = self._step, self._forces, self.axes.states.size
         smooth = size > 1 and not forces.from_probabilities and forces.method.form == "exponential"
         weights = _SIMPSON if smooth else _TRAPEZOID
         built: list[Intervals] = []

@@ -1,5 +1,7 @@
 """Expected kin, against closed forms, integrals in continuous time, and what must hold of any family."""
 
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 import pytest
@@ -95,7 +97,7 @@ def test_halving_the_step_quarters_the_error_of_every_kind(method):
 
 def by_parity(most, width):
     labels = [str(children) for children in range(most + 1)]
-    moves = [{"from": before, "to": after, "value": 1} for before, after in zip(labels, labels[1:])]
+    moves = [{"from": before, "to": after, "value": 1} for before, after in pairwise(labels)]
     fertility = {"state": labels[:-1], "by_age": {20: 0.15, 40: 0}}
     births = {"state": "0", "mother_moves": moves}
     return constant(width, states=labels, rates={"mortality": 0.005}, fertility=fertility, births=births)

@@ -84,7 +84,7 @@ def simulation(
             run_chunk, totals, recorded = runs.run_chunk, runs.Totals(plan), Biographies
             examples = lifelines(plan, model, view)  # first, so that local workers find the kernel compiled
         done, biographies = 0, unless_finished.enter_context(closing(recorded(plan, model))) if events else None
-        with closing(workers.map(run_chunk, plan, plan.chunks(), compiled=True)) as outcomes:
+        with closing(workers.map(run_chunk, plan, plan.chunks(), threaded=True)) as outcomes:
             for outcome in outcomes:
                 totals.add(outcome)
                 if biographies:
@@ -103,6 +103,8 @@ def simulation(
         options = {"cohort": cohort and int(cohort), "sample": sample, "events": events, "year": year}
         result = finish(scenario, "simulate", tables, notes, view.states, **options, by=by, detail=detail, seed=seed)
         result.run["lives"] = int(tallies["moments"][0, :, 0, 0].sum())
+        if "lives" in tallies:
+            result.run["lives_with_burn_in"] = int(tallies["lives"][0, 0])
         if biographies:
             result._attachments.append(biographies.write)
         unless_finished.pop_all()

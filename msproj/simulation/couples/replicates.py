@@ -38,6 +38,7 @@ class CoupledPlan(Plan):
             "gaps": (2 * census.WIDEST_GAP + 1,),
             "kin": (len(self.dates), sexes, ages, len(census.COUNTED), census.NOT_RECORDED + 1),
             "unpaired": (2, 2),
+            "lives": (1,),
         }
 
     @cached_property
@@ -74,6 +75,7 @@ def run_population(plan: CoupledPlan, chunk: range) -> CoupledOutcome:
     for date, tally in zip(plan.dates, tallies["kin"]):
         pedigree.count(date, tally)
     tallies["unpaired"] += families.unpaired
+    tallies["lives"] += len(families.people)
     examples = None if chunk.start else _examples(lives, person_numbers(families, len(plan.founders))[kept])
     return CoupledOutcome(chunk, tallies, outcome.pathways, [families] * plan.biographies, examples)
 
