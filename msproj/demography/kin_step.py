@@ -7,16 +7,18 @@ step. The person is at an exact age, and passes through one whole group, as in a
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from msproj.arrays import Array, at_ages
 from msproj.demography.flows import Flows
 from msproj.demography.forces import ENTRANTS, FIRST, LEAVERS, Forces
+from msproj.demography.intervals import ROUND_OFF
 from msproj.demography.passage import Intervals, Passage
 from msproj.demography.series import intervals
 from msproj.demography.step import Step
-from msproj.demography.stepper import make_step
+from msproj.demography.stepper import AnyStep, make_step
 from msproj.notes import Notes
 
 _CLOSED = slice(None, -1)
@@ -31,9 +33,8 @@ class KinStep:
         """`forces` are settled and closed. `male_fertility` (age, state) is for a model with two sexes."""
         self.axes = axes = forces.axes
         sexes, ages, size = axes.shape
-        step = make_step(replace(forces, fertility=None), notes)
+        step = make_step(replace(forces, fertility=None), notes, signed=True)
         assert isinstance(step, Step) and forces.fertility is not None
-        step.notes = Notes()  # single people are always far from what their rates imply
         self._step, self._forces = step, forces
         self._each_state = np.broadcast_to(np.eye(size)[:, None, None, :], (size, *axes.shape))
         self._older = np.minimum(np.arange(ages) + 1, ages - 1)
@@ -73,9 +74,23 @@ class KinStep:
         return np.moveaxis(shares.redistribute(self._each_state) if shares else self._each_state, 0, -1)
 
     def _parts(self) -> tuple[Passage, Passage]:
-        """Both parts of the step, by the group at its start. The last two groups end in one, so go separately."""
+        """Both parts of the step, by the group at its start. Its guard is for those who would end below zero."""
+        first, second = self._projected(self._step)
+        lowest = np.minimum.reduce([second.end, first.exposure + second.exposure, first.deaths + second.deaths])
+        lowest[:, -2:] = second.end[:, -2:]  # the guard has no bearing on the events of the open group
+        negative = lowest.min(axis=-2, keepdims=True) < -ROUND_OFF
+        if not negative.any():
+            return first, second
+        # Single people are always far from what their rates imply, so its warnings say nothing.
+        forces = replace(self._step.forces, method=replace(self._forces.method, cap_overdraft=True))
+        guarded = self._projected(make_step(forces, Notes()))
+        choose = partial(np.where, negative)
+        return guarded[0].map(choose, first), guarded[1].map(choose, second)
+
+    def _projected(self, step: AnyStep) -> tuple[Passage, Passage]:
+        """One person in each cell. The last two groups end in one, so they go separately."""
         is_open = (np.arange(len(self._older)) == self._older[-1])[:, None]
-        ledger = self._step.advance(np.stack([self._each_state * ~is_open, self._each_state * is_open]))
+        ledger = step.advance(np.stack([self._each_state * ~is_open, self._each_state * is_open]))
         first, second = (spell.passage for spell in ledger.spells)
         second = replace(second, end=ledger.end).map(lambda values: values[..., self._older, :])
         first, second = (part.map(lambda both: np.where(is_open, both[1], both[0])) for part in (first, second))

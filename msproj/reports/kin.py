@@ -62,7 +62,11 @@ def _living_and_lost(run: Run) -> Figure:
             tooltip=["sex:N", "age:Q", alt.Tooltip("variable:N", title="kin"), alt.Tooltip("value:Q", format=".2f")],
         )
     )
-    caption = sentences(when, "Of a person who is alive at each age. The lost have died since that person's birth.")
+    caption = sentences(
+        when,
+        "Of a person who is alive at each age. The lost have died since that person's birth.",
+        "Where one sex is not seen, it has the same kin as the other." * (len(run.sexes) > 1),
+    )
     return canvas.figure("kin", "Living and lost kin", caption, panels(chart, table))
 
 

@@ -28,7 +28,7 @@ def with_partners(seed, folder):
     made = Generator(seed, folder, "independent")
     if made.sexes != ["female", "male"] or not made.aged or made.static:
         return None
-    keys, (alone, paired) = for_lives(made.keys), SIDES
+    keys, (alone, paired) = without(for_lives(made.keys), "prevalence", "sample_size"), SIDES
     if "fertility" in keys:
         rule = keys["births"].get("state", {})
         born_alone = {"dimension": "side", "to": alone, "value": 1}
@@ -36,4 +36,5 @@ def with_partners(seed, folder):
     partners = {"states": paired, "widowed": alone, "age_gap": {"mean": made.number(0, 4), "sd": made.number(1, 5)}}
     partners |= {"replicates": made.pick(2, 3), "burn_in": made.width * made.pick(0, 2)}
     partners |= {"within": "region"} if made.regions and made.chance(0.8) else {}
-    return keys | {"simulation": made.keys.get("simulation", {}) | {"partners": partners}}
+    multipliers = without(made.keys.get("simulation", {}), "people", "relative_risks")  # its people have no ages
+    return keys | {"simulation": multipliers | {"partners": partners}}

@@ -22,7 +22,7 @@ def test_kin_add_up_and_ignore_a_dimension_that_nothing_depends_on(seed, tmp_pat
     assert kin.select(pl.min_horizontal("living", "lost").min()).item() >= -1e-12
     parents = kin.filter(kin="parents")
     assert (parents["living"] + parents["lost"]).to_numpy() == approx(len(made.sexes or [1]))
-    if not made.static and "probabilities" not in made.keys:
+    if made.follows_moves and not made.keys.keys() & {"prevalence", "probabilities", "method"}:
         wider = msproj.kin(with_kin(Generator(seed, tmp_path / "wider", "independent")), **options).summary
         assert wider["living"].to_numpy() == approx(kin["living"].to_numpy(), rel=1e-6, abs=1e-9)
 

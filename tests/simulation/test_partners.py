@@ -206,16 +206,12 @@ def test_simulated_kin_agree_with_the_expected_ones():
     simulated = msproj.simulate(keys, sample=5, seed=1).kin.filter(year=2010)
     exact = msproj.kin(keys | {"ages": {"width": 1.25, "open": 70}}).summary.with_columns(pl.col("age") - 1.25)
     both = simulated.join(exact, on=["sex", "age", "kin"], suffix="_expected").filter(pl.col("living_expected") > 0.2)
+    both = both.filter(pl.col("living_se") > 0)  # every infant in the sample may have both parents
     z = ((both["living"] - both["living_expected"]) / both["living_se"]).to_numpy()
     assert set(both["kin"]) == set(KINDS)
-    print(
-        np.abs(z).max(),
-        np.sqrt(np.mean(z**2)),
-        both.group_by("kin").agg(pl.col("living").sum() / pl.col("living_expected").sum()),
-    )
     assert np.abs(z).max() < 5
     assert 0.75 < np.sqrt(np.mean(z**2)) < 1.35
-    for kind in set(both["kin"]):
+    for kind in (kind for kind in KINDS if "great" not in kind):  # those are few, and go by whole families
         assert total(both, "living", kin=kind) == approx(total(both, "living_expected", kin=kind), rel=0.025), kind
 
 

@@ -28,6 +28,7 @@ from msproj.progress import Progress
 from msproj.results.frames import numbered
 from msproj.threads import threads_for
 
+_FEW_LIVE_TO = 100
 _COLUMNS = {"kin", "kin_sex", "kin_age", "living", "mean_age", "lost", "born"}
 
 
@@ -98,6 +99,11 @@ def _note_assumptions(model: Model, rates: Rates, following: bool, notes: Notes)
         )
     elif following:
         notes.assume("no input changes with time, so every cohort has the kin of the stable population")
+    if model.axes.ages[-1] < _FEW_LIVE_TO:
+        notes.assume(
+            f"relatives aged {model.axes.ages[-1]:g} and over die at one constant rate, so too many reach the highest "
+            "ages. A later open age follows them further"
+        )
     if model.static and model.axes.states.size > 1:
         notes.assume("prevalence shares out the living kin, and does not say in which state the lost ones died")
 

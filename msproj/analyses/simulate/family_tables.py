@@ -23,6 +23,11 @@ _LONG_BURN_IN = 200  # years: an old person's cousins go back to a grandmother's
 def family_tables(model: Model, plan: CoupledPlan, tallies: Tallies, share: float, notes: Notes) -> Tables:
     _require_couples(plan, tallies)
     _report_unpaired(tallies["unpaired"][0], notes)
+    if (births := tallies["fathered"][0])[0]:
+        notes.assume(
+            f"{births[0] / births.sum():.1%} of births were to women without a partner. Those children have no father "
+            "on record, and so no kin on his side"
+        )
     return _unions(model, tallies, share, notes) | _kin(model, plan, tallies["kin"], share, notes)
 
 

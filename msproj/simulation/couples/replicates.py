@@ -39,6 +39,7 @@ class CoupledPlan(Plan):
             "kin": (len(self.dates), sexes, ages, len(census.COUNTED), census.NOT_RECORDED + 1),
             "unpaired": (2, 2),
             "lives": (1,),
+            "fathered": (2,),  # the births with no father, and with one
         }
 
     @cached_property
@@ -76,6 +77,7 @@ def run_population(plan: CoupledPlan, chunk: range) -> CoupledOutcome:
         pedigree.count(date, tally)
     tallies["unpaired"] += families.unpaired
     tallies["lives"] += len(families.people)
+    tallies["fathered"] += np.bincount(families.father[len(families.numbers) :] >= 0, minlength=2)
     examples = None if chunk.start else _examples(lives, person_numbers(families, len(plan.founders))[kept])
     return CoupledOutcome(chunk, tallies, outcome.pathways, [families] * plan.biographies, examples)
 
