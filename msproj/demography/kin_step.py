@@ -7,21 +7,20 @@ step. The person is at an exact age, and passes through one whole group, as in a
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from msproj.arrays import Array, at_ages
+from msproj.arrays import Array, at_ages, quotient
 from msproj.demography.flows import Flows
 from msproj.demography.forces import ENTRANTS, FIRST, LEAVERS, Forces
-from msproj.demography.intervals import ROUND_OFF
 from msproj.demography.passage import Intervals, Passage
 from msproj.demography.series import intervals
 from msproj.demography.step import Step
-from msproj.demography.stepper import AnyStep, make_step
-from msproj.notes import Notes
+from msproj.demography.stepper import make_step
+from msproj.notes import WORST, Notes
 
 _CLOSED = slice(None, -1)
+_SLIGHT = 1e-3
 _SIMPSON = np.array([1, 4, 2, 4, 2, 4, 2, 4, 1]) / 24
 _TRAPEZOID = np.array([0.5, 0.5])
 
@@ -53,12 +52,18 @@ class KinStep:
         self.after_birth = np.where(axes.only_mothers[..., None], self._instant(forces.mother_moves), np.eye(size))
 
         first, second = self._parts()
-        self.survival = second.end
-        self.deaths = first.deaths + second.deaths
+        self.survival, self.deaths = _not_negative(second.end), _not_negative(first.deaths + second.deaths)
+        if (lowest := second.end.min()) < -_SLIGHT:
+            notes.warn(
+                f"rates are so fast for the step that a state would be left with {WORST} of a relative. It was left "
+                "with none, and the others were scaled to keep the survivors. Use narrower age groups",
+                f"{lowest:.2g}",
+                -lowest,
+            )
         self.cradle = _as_matrices(step.cradle(self._each_state[..., FIRST, :])).map(lambda matrices: matrices[:, 0])
-        early, late, infants = first.exposure, second.exposure, self.cradle.exposure
+        early, late, infants = _not_negative(first.exposure), _not_negative(second.exposure), self.cradle.exposure
         if not forces.mother_moves:
-            early, late, infants = (axes.step / 2 * one for one in (np.eye(size), second.end, self.cradle.end))
+            early, late, infants = (axes.step / 2 * one for one in (np.eye(size), self.survival, self.cradle.end))
         later = np.concatenate([entering[:, 1:], leaving[:, -1:]], axis=1)
         # (parent's sex, age, child's class, parent's state at the start of the step)
         self.bearing = self.children @ (leaving[..., None] * early)
@@ -74,23 +79,9 @@ class KinStep:
         return np.moveaxis(shares.redistribute(self._each_state) if shares else self._each_state, 0, -1)
 
     def _parts(self) -> tuple[Passage, Passage]:
-        """Both parts of the step, by the group at its start. Its guard is for those who would end below zero."""
-        first, second = self._projected(self._step)
-        lowest = np.minimum.reduce([second.end, first.exposure + second.exposure, first.deaths + second.deaths])
-        lowest[:, -2:] = second.end[:, -2:]  # the guard has no bearing on the events of the open group
-        negative = lowest.min(axis=-2, keepdims=True) < -ROUND_OFF
-        if not negative.any():
-            return first, second
-        # Single people are always far from what their rates imply, so its warnings say nothing.
-        forces = replace(self._step.forces, method=replace(self._forces.method, cap_overdraft=True))
-        guarded = self._projected(make_step(forces, Notes()))
-        choose = partial(np.where, negative)
-        return guarded[0].map(choose, first), guarded[1].map(choose, second)
-
-    def _projected(self, step: AnyStep) -> tuple[Passage, Passage]:
-        """One person in each cell. The last two groups end in one, so they go separately."""
+        """Both parts of the step, by the group at its start. The last two groups end in one, so go separately."""
         is_open = (np.arange(len(self._older)) == self._older[-1])[:, None]
-        ledger = step.advance(np.stack([self._each_state * ~is_open, self._each_state * is_open]))
+        ledger = self._step.advance(np.stack([self._each_state * ~is_open, self._each_state * is_open]))
         first, second = (spell.passage for spell in ledger.spells)
         second = replace(second, end=ledger.end).map(lambda values: values[..., self._older, :])
         first, second = (part.map(lambda both: np.where(is_open, both[1], both[0])) for part in (first, second))
@@ -133,6 +124,14 @@ def by_class(matrices: Array) -> Array:
 
 def _as_matrices(of_each_state: Passage) -> Passage:
     return of_each_state.map(lambda values: np.moveaxis(values, 0, -1))
+
+
+def _not_negative(matrices: Array) -> Array:
+    """With the same sum in each column. One person is far from the spread over states that P F^-1 assumes."""
+    if matrices.min() >= 0:
+        return matrices
+    kept = np.maximum(matrices, 0)
+    return kept * quotient(matrices.sum(axis=-2, keepdims=True), kept.sum(axis=-2, keepdims=True), 0)
 
 
 def shifted_fertility(rates: Array, steps: float) -> Array:

@@ -183,6 +183,14 @@ def test_probabilities_and_data_by_cohort_give_what_their_rates_do():
         assert msproj.kin(keys).kin["living"].to_numpy() == approx(expected, rel=5e-4)
 
 
+def test_rates_that_are_too_fast_for_the_step_are_reported_and_lose_nobody():
+    moves = [{"from": a, "to": b, "by_age": {0: 0, 40: 0.15, 50: 0}} for a, b in pairwise("abcdef")]
+    result = msproj.kin(constant(10, states=list("abcdef"), rates={"mortality": DYING, "transitions": moves}))
+    assert "Use narrower age groups" in result.warnings[0]
+    assert result.kin["living"].min() >= 0
+    assert living(result, "parents") == approx(np.exp(-DYING * np.arange(0, 101, 10)))
+
+
 def test_the_tables_add_up_to_each_other():
     keys = healthy_and_ill(5, groups={"any": {"either": ["well", "ill"]}})
     result, added = msproj.kin(keys, detail=True), msproj.kin(keys, by="any")

@@ -24,7 +24,8 @@ def test_kin_add_up_and_ignore_a_dimension_that_nothing_depends_on(seed, tmp_pat
     assert (parents["living"] + parents["lost"]).to_numpy() == approx(len(made.sexes or [1]))
     if made.follows_moves and not made.keys.keys() & {"prevalence", "probabilities", "method"}:
         wider = msproj.kin(with_kin(Generator(seed, tmp_path / "wider", "independent")), **options).summary
-        assert wider["living"].to_numpy() == approx(kin["living"].to_numpy(), rel=1e-6, abs=1e-9)
+        # An open group with finer death rates can have entries just below zero, and mending those is not linear.
+        assert wider["living"].to_numpy() == approx(kin["living"].to_numpy(), abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

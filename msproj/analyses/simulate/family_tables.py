@@ -83,7 +83,7 @@ def _kin(model: Model, plan: CoupledPlan, tally: Array, share: float, notes: Not
     cells = [numbered("year", years), *sex_and_age(model.axes), labelled("kin", census.COUNTED)]
 
     whole = np.logical_and.accumulate(~partial.any(axis=(1, 2))[::-1])[::-1]
-    if len(never := np.flatnonzero(~whole[-1])):
+    if model.fertility and len(never := np.flatnonzero(~whole[-1])):
         burn_in = (len(plan.with_burn_in.table) - len(plan.hazards.table)) * model.axes.step
         longer = np.ceil(max(_LONG_BURN_IN, burn_in + 50) / model.axes.step) * model.axes.step
         notes.warn(

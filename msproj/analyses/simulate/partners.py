@@ -116,7 +116,7 @@ class FamilyBiographies(Biographies):
         return super()._table(lives).insert_column(2, or_empty(fathers).alias("father"))
 
     def _couples(self, families: Families, numbers: Array) -> pl.DataFrame:
-        unions, start, end = families.unions, *(self.model.horizon or ())
+        unions, start, end = families.unions, self.model.years[0], self.model.years[-1]
         return pl.DataFrame(
             {
                 "woman": numbers[unions["woman"]],

@@ -64,7 +64,7 @@ class UnionRates:
     def _newborns(self, forces: Forces, mothers: Array) -> Array:
         """(state,): where the children of these mothers are born."""
         births = np.broadcast_to(forces.fertility_by_age() * mothers, (1, *self.axes.shape[1:]))
-        return (forces.children(births) > 1e-12).any(axis=(0, 1))
+        return forces.children(births).max(axis=(0, 1)) > 1e-12
 
     def _of_unions(self, pairs: Pairs) -> Array:
         changes = self.label[pairs.origin] != self.label[pairs.destination]
@@ -89,7 +89,7 @@ class UnionRates:
 
     @property
     def childless_until(self) -> Array:
-        women = min(self._first_age(forces.fertility_by_age().any(axis=(0, 2)), False) for forces in self.steps)
+        women = min(self._first_age(forces.fertility_by_age().max(axis=(0, 2)) > 0, False) for forces in self.steps)
         return np.where(self._men.ravel() & np.isfinite(women), self.youngest, women)
 
     @cached_property

@@ -111,8 +111,9 @@ def _founded(h: Hazards, effects: Effects, c: Coupling, founders: Founders) -> t
     first_year, steps = math.floor(people["born"].min(initial=0)), len(h.table)
     years = math.ceil(steps * h.step) + 2 - first_year
     changes = np.flatnonzero(np.append(h.table[1:, 0] != h.table[:-1, 1], True)) + 1
+    by_person = zip(_GROWN[to.PEOPLE], (people, lives, entered, queue, np.argsort(queue["who"])))
     society = Society(
-        *(_padded(values, 3 * count + 8) for values in (people, lives, entered, queue, np.argsort(queue["who"]))),
+        **{name: _padded(values, 3 * count + 8) for name, values in by_person},
         events=np.zeros(8 * count + 8, at.EVENT),
         owner=np.zeros(8 * count + 8, np.int32),
         unions=_padded(unions, 2 * count + 8),
