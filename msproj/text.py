@@ -3,6 +3,8 @@
 import codecs
 import os
 import re
+from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 
 from msproj import transaction
@@ -16,10 +18,14 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 GUESSED = "cp1252"
+# Told of each file before it is read, so that one which is missing or wrong can be watched too.
+before_reading: ContextVar[Callable[[Path], None] | None] = ContextVar("before_reading", default=None)
 
 
 def read_bytes(path: Path, place: Place | None, limit: int) -> bytes:
     """`place` is where the file was named, for the message if it cannot be read."""
+    if listener := before_reading.get():
+        listener(path)
     try:
         real = Path(os.path.realpath(path))
         transaction.mend(real.parent, real.name)  # it may be a result of a run that was killed

@@ -220,6 +220,22 @@ def compare(
     )
 
 
+@command
+def explore(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.", show_default=False)],
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override a setting; may be repeated.")
+    ] = None,
+    variant: Annotated[str | None, typer.Option(metavar="NAME", help="Take this variant as the baseline.")] = None,
+    port: Annotated[int | None, typer.Option(metavar="N", help="The port on 127.0.0.1. Default: a free one.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> int:
+    """Move the assumptions on a local page, see what changes, and save a variant."""
+    from msproj.cli.exploring import explore_until_stopped
+
+    return explore_until_stopped(scenario, variant, settings or [], port, not no_browser)
+
+
 def _backtest(
     origin: str, scenario: Any, *, progress: Any = None, jobs: int = 1, scheduler: str | None = None, **options: Any
 ) -> Any:

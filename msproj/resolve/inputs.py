@@ -54,10 +54,14 @@ def _misplaced_residual(builder: Builder, at: LocatedPart, space: Space, scope: 
     raise InputError("residual gives net migrants, so it belongs under net_migration.", builder.place(at, "residual"))
 
 
-def build_model(written: WrittenScenario, files: Files, vantage: Vantage | None = None) -> Model:
+def builder_for(written: WrittenScenario, files: Files, vantage: Vantage | None = None) -> Builder:
     curves: dict[str, Any] = {source: partial(_built_by, *home) for source, home in _SOURCES.items()}
     curves["residual"] = _misplaced_residual
-    return _Assembly(Builder(written, make_axes(written), files, curves, vantage=vantage)).model()
+    return Builder(written, make_axes(written), files, curves, vantage=vantage)
+
+
+def build_model(written: WrittenScenario, files: Files, vantage: Vantage | None = None) -> Model:
+    return _Assembly(builder_for(written, files, vantage)).model()
 
 
 class _Assembly:

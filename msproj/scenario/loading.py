@@ -118,6 +118,11 @@ def variant_names(path: Path) -> tuple[str, ...]:
         return ()
 
 
+def baseline_in(path: Path) -> Node:
+    """What a file that extends this one starts from, apart from the variants."""
+    return _family_in(path).baseline
+
+
 def is_empty_variant(path: Path, name: str) -> bool:
     return not _family_in(path).variants.value[name].value
 

@@ -1,0 +1,117 @@
+"""The scenario that is explored. Its tables are read and its inputs resolved once, for every what-if."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
+from typing import Any
+
+from msproj.analyses.project.tables import projection_tables
+from msproj.analyses.unused import note_unused
+from msproj.analyses.years import explained
+from msproj.errors import Place
+from msproj.model.fields import When
+from msproj.model.model import Model
+from msproj.model.step_inputs import StepInputs
+from msproj.model.view import View
+from msproj.notes import Notes
+from msproj.progress import Progress, unwatched
+from msproj.readers.files import Files
+from msproj.resolve.assumptions import with_assumptions
+from msproj.resolve.axes import with_states
+from msproj.resolve.groupings import view_by
+from msproj.resolve.inputs import build_model, builder_for
+from msproj.resolve.measures import written_input
+from msproj.results.frames import Tables
+from msproj.scenario.assumptions import Change, Targets
+from msproj.scenario.document import from_python
+from msproj.scenario.loading import WrittenScenario
+from msproj.scenario.variants import merged
+from msproj.threads import threads_for
+
+Keys = Mapping[str, Any]  # the `targets` and `changes` of a scenario that extends the baseline
+CONTROLS = Place("the controls")
+_YEARS_KEPT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    tables: Tables
+    view: View
+    notes: Notes
+
+
+class Baseline:
+    def __init__(self, written: WrittenScenario) -> None:
+        self._files = Files(written.notes.copy(), dict(written.checksums))
+        self.written = with_states(written, self._files)
+        self.model = build_model(self.written, self._files)
+        self._projections: dict[tuple[str, ...], Projection] = {}
+        people = self.projection(()).tables["population"]["population"].to_numpy().reshape(-1, *self.model.axes.shape)
+        self._people = people.sum(axis=-1, keepdims=True) if self.model.static else people
+        self.years = self.model.years[:-1]  # in which a step starts
+        self.inputs = lru_cache(_YEARS_KEPT)(partial(self.inputs_of, self.model))
+
+    @property
+    def title(self) -> str:
+        title, variant = self.written.spec.title or self.written.name, self.written.variant
+        return f"{title} ({variant})" if variant else title
+
+    def when(self, year: float) -> When:
+        """With the baseline's people."""
+        return replace(self.model.when(year, Notes()), population=self._people[self.years.index(year)])
+
+    def inputs_of(self, model: Model, year: float) -> StepInputs:
+        with explained(model, when := self.when(year)):
+            return model.yearly(when)
+
+    def projection(self, by: tuple[str, ...], keys: Keys | None = None, progress: Progress = unwatched) -> Projection:
+        if keys:
+            return self._projected(self.model_with(keys), by, progress)
+        if by not in self._projections:
+            self._projections[by] = self._projected(self.model, by, progress)
+        return self._projections[by]
+
+    def _projected(self, model: Model, by: tuple[str, ...], progress: Progress) -> Projection:
+        states, notes = model.axes.states, model.notes.copy()
+        view = view_by(states, model.groupings, by) if by else View.of(states)
+        with threads_for(states.size):
+            tables = projection_tables(model, view, False, notes, progress)
+        note_unused(self.written.spec, model, "project", {"by": by}, notes)
+        return Projection(tables, view, notes)
+
+    def model_with(self, keys: Keys, for_one_step: bool = False) -> Model:
+        """The model of a scenario that extends this one with these keys.
+
+        Only the assumptions are resolved again, unless the inputs depend on them: a residual is found under them, and
+        a change by state can make the engine follow a curve of death rates further. `for_one_step` passes over that.
+        """
+        written = self._written_with(keys)
+        files = replace(self._files, notes=self.model.notes.copy(), readings=[])
+        dying = any(change["input"] == "mortality" for change in keys.get("changes", ()))
+        regrids = dying and self.model.grids["mortality"].is_finer and bool(self.model.transitions.terms)
+        if (regrids or self.model.has_residual) and not for_one_step:
+            return build_model(written, files)
+        builder = builder_for(written, files)
+        builder.forecasts += self.model.forecasts
+        model = replace(self.model, notes=files.notes, adjustments=(), constraints=(), plans=(), totals={})
+        return with_assumptions(builder, model, cache(partial(written_input, builder)))
+
+    def change(self, entry: Keys) -> Change:
+        return Change.model_validate(entry, context=self._context)
+
+    @property
+    def _context(self) -> dict[str, list[str]]:
+        return {"dimensions": [name for name in self.written.spec.states if name != "state"]}
+
+    def _written_with(self, keys: Keys) -> WrittenScenario:
+        """As `extends` has it, changes come after the baseline's, and a target's list takes the place of its own."""
+        spec, tree = self.written.spec, from_python(keys, CONTROLS)
+        given = tree.plain()
+        own = Targets.model_validate(given.get("targets", {}), context=self._context)
+        update = {
+            "targets": spec.targets.model_copy(update={name: getattr(own, name) for name in own.model_fields_set}),
+            "changes": [*spec.changes, *map(self.change, given.get("changes", ()))],
+        }
+        return replace(self.written, spec=spec.model_copy(update=update), tree=merged(self.written.tree, tree))

@@ -1,0 +1,111 @@
+"""The numbers that the page shows for one area, all read from the tables that `project` writes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from msproj.arrays import Array
+from msproj.axes import ALL
+from msproj.explore.areas import Area
+from msproj.explore.baseline import Projection
+
+_MOST_ROWS = 20
+_AT_A_DATE = ("population", "median_age", "old_dependency_ratio", "share")
+# Each indicator's title, and the decimals that it is shown with.
+_INDICATORS = {
+    "population": ("Population", 0),
+    "tfr": ("Total fertility", 2),
+    "life_expectancy": ("Life expectancy", 2),
+    "local_life_expectancy": ("Local life expectancy", 2),
+    "births": ("Births a year", 0),
+    "deaths": ("Deaths a year", 0),
+    "median_age": ("Median age", 2),
+    "old_dependency_ratio": ("Old-age dependency", 3),
+    "share": ("Share of everyone", 4),
+    "adjusted_tfr": ("Total fertility after constraints", 2),
+    "adjusted_life_expectancy": ("Life expectancy after constraints", 2),
+    "adjusted_local_life_expectancy": ("Local life expectancy after constraints", 2),
+}
+
+
+class Outcome:
+    def __init__(self, projection: Projection, area: Area) -> None:
+        self.projection, self.area, self.model = projection, area, area.model
+        states = projection.view.states
+        self.labels = dict(zip(states.dimensions, (label for _, label in area.labels)) if area.by else area.labels)
+        self.inside = np.ones(states.size, dtype=bool)
+        for name, label in self.labels.items():
+            self.inside &= states.codes(name) == states.dimensions[name].index(label)
+        people = projection.tables["population"]["population"].to_numpy()
+        self.people = people.reshape(len(self.model.years), *self.model.axes.shape[:2], states.size)
+
+    def series(self) -> list[dict[str, Any]]:
+        """The `years` of those that are not `dated` are the ones in which steps start."""
+        return [*self._indicators(), *self._migration()]
+
+    def pyramid(self, year: float) -> list[list[float]]:
+        """By sex and age."""
+        return list(self.people[self.model.years.index(year)][..., self.inside].sum(axis=-1).tolist())
+
+    def by_state(self, year: float) -> Array:
+        return np.asarray(self.people[self.model.years.index(year)].sum(axis=(0, 1)))
+
+    def _indicators(self) -> Iterator[dict[str, Any]]:
+        here = (pl.col(name) == self.labels.get(name, ALL) for name in self.projection.view.states.dimensions)
+        rows = self.projection.tables["indicators"].filter(*here)
+        found: dict[tuple[str, str], tuple[list[float], list[float]]] = {}
+        for name, sex, year, value in zip(*(rows[key].to_list() for key in ("indicator", "sex", "year", "value"))):
+            years, values = found.setdefault((name, sex), ([], []))
+            years.append(year)
+            values.append(value)
+        for name in (*_INDICATORS, *(name for name in self.model.totals if name not in _INDICATORS)):
+            title, decimals = _INDICATORS.get(name, (name, None))
+            is_life = name in _INDICATORS and name.endswith("life_expectancy")
+            if is_life and ("local" in name) != bool(self.labels):  # a state's share of a life is another matter
+                continue
+            for sex in self.model.axes.sexes if is_life else (ALL,):
+                if (name, sex) in found:
+                    yield _series(name, title, decimals, *found[name, sex]) | {"sex": sex, "dated": self._dated(name)}
+
+    def _dated(self, name: str) -> bool:
+        total = self.model.totals.get(name)
+        return total.events.kind == "population" if total else name in _AT_A_DATE
+
+    def _migration(self) -> Iterator[dict[str, Any]]:
+        if self.model.static and self.labels:  # it knows no events by state
+            return
+        table, years, axes = self.projection.tables["components"], self.model.years[:-1], self.model.axes
+
+        def yearly(name: str) -> Array:
+            counts = table[name].to_numpy().reshape(len(years), len(axes.sexes), -1)
+            return np.asarray((counts[..., self.inside] if self.labels else counts).sum(axis=(1, 2)) / axes.step)
+
+        if self.model.measures.keys() & {"immigration", "emigration", "net_migration"}:
+            net = yearly("immigration") - yearly("emigration") + yearly("net_migration")
+            yield _series("net from abroad", "Net migration a year", 0, years, net.tolist())
+        if self.labels:
+            net = yearly("moves_in") - yearly("moves_out")
+            yield _series("net moves", "Net moves in a year", 0, years, net.tolist())
+
+
+def _series(name: str, title: str, decimals: int | None, years: list[float], values: list[float]) -> dict[str, Any]:
+    return {"name": name, "sex": ALL, "title": title, "decimals": decimals, "years": years, "values": values}
+
+
+def compared(before: Outcome, after: Outcome, year: float) -> dict[str, Any]:
+    """`year` is the date of the pyramid and of the table of states."""
+    states, old, new = after.projection.view.states, before.by_state(year), after.by_state(year)
+    order = np.arange(states.size)
+    if states.size > _MOST_ROWS:
+        order = np.lexsort((-old, -np.abs(new - old).round(6)))[:_MOST_ROWS]
+    rows = [{"name": states.names[at], "baseline": old[at], "what_if": new[at]} for at in order]
+    return {
+        "baseline": before.series(),
+        "what_if": after.series(),
+        "pyramid": {"baseline": before.pyramid(year), "what_if": after.pyramid(year)},
+        "states": {"heading": " / ".join(after.area.by or states.dimensions), "count": states.size, "rows": rows},
+    }
