@@ -4,13 +4,14 @@ import http.client
 import json
 import subprocess
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from harness import MSPROJ, Figure, process, seconds
 
 DEMO = Path(__file__).resolve().parent.parent / "configs" / "denmark.yaml"
-ROUNDS = 5
+ROUNDS = 7
 
 
 def figures(folder: Path) -> Iterator[Figure]:
@@ -34,17 +35,20 @@ def _ratios(connection: http.client.HTTPConnection, query: str, folder: Path) ->
     first, nudges = ask(), iter(range(1, 10_000))
     sliders = {one["title"]: one for one in first["panel"]["sliders"] if "disabled" not in one}
 
-    def move(slider: dict) -> None:
-        """Always to a new value, so that no answer is a remembered one."""
-        setting = {"control": slider["id"], "year": first["year"], "value": slider["rest"] * (1.02 + next(nudges) / 1e4)}
-        ask(version=first["version"], settings=[setting])
+    def move(slider: dict) -> tuple[float, float]:
+        """As the page asks: for the people, and then for the rest. The value is new, so nothing is remembered."""
+        value = slider["rest"] * (1.02 + next(nudges) / 1e4)
+        settings = [{"control": slider["id"], "year": first["year"], "value": value}]
+        people, rest = (seconds(partial(ask, version=first["version"], settings=settings, quick=q), 1) for q in (1, 0))
+        return people, people + rest
 
     whole, times = [], {title: [] for title in sliders}
     for _ in range(ROUNDS):  # in turn, so that a busy spell slows both sides
         whole.append(process([*MSPROJ, "project", DEMO], folder).seconds)
         connection.close()  # the server would soon drop an idle one
         for title, slider in sliders.items():
-            times[title].append(seconds(lambda slider=slider: move(slider), 2))
+            times[title].append(move(slider))
     for title, own in times.items():
-        basis = f"{min(own) * 1e3:.0f} ms, against {min(whole):.2f} s"
-        yield Figure(f"{title} / the whole project command", min(own) / min(whole), at_most=0.1, basis=basis)
+        people, everything = map(min, zip(*own))
+        basis = f"{people * 1e3:.0f} ms, against {min(whole):.2f} s; all indicators after {everything / min(whole):.2f}"
+        yield Figure(f"{title} / the whole project command", people / min(whole), at_most=0.1, basis=basis)

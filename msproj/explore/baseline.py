@@ -3,43 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
-from msproj.analyses.project.tables import projection_tables
-from msproj.analyses.unused import note_unused
 from msproj.analyses.years import explained
 from msproj.errors import Place
+from msproj.explore.projection import Projection
 from msproj.model.fields import When
 from msproj.model.model import Model
 from msproj.model.step_inputs import StepInputs
-from msproj.model.view import View
 from msproj.notes import Notes
 from msproj.progress import Progress, unwatched
 from msproj.readers.files import Files
 from msproj.resolve.assumptions import with_assumptions
 from msproj.resolve.axes import with_states
-from msproj.resolve.groupings import view_by
 from msproj.resolve.inputs import build_model, builder_for
 from msproj.resolve.measures import written_input
-from msproj.results.frames import Tables
 from msproj.scenario.assumptions import Change, Targets
 from msproj.scenario.document import from_python
 from msproj.scenario.loading import WrittenScenario
 from msproj.scenario.variants import merged
-from msproj.threads import threads_for
 
 Keys = Mapping[str, Any]  # the `targets` and `changes` of a scenario that extends the baseline
 CONTROLS = Place("the controls")
 _YEARS_KEPT = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Projection:
-    tables: Tables
-    view: View
-    notes: Notes
 
 
 class Baseline:
@@ -48,7 +36,7 @@ class Baseline:
         self.written = with_states(written, self._files)
         self.model = build_model(self.written, self._files)
         self._projections: dict[tuple[str, ...], Projection] = {}
-        people = self.projection(()).tables["population"]["population"].to_numpy().reshape(-1, *self.model.axes.shape)
+        people = self.projection(()).people
         self._people = people.sum(axis=-1, keepdims=True) if self.model.static else people
         self.years = self.model.years[:-1]  # in which a step starts
         self.inputs = lru_cache(_YEARS_KEPT)(partial(self.inputs_of, self.model))
@@ -66,20 +54,15 @@ class Baseline:
         with explained(model, when := self.when(year)):
             return model.yearly(when)
 
-    def projection(self, by: tuple[str, ...], keys: Keys | None = None, progress: Progress = unwatched) -> Projection:
-        if keys:
-            return self._projected(self.model_with(keys), by, progress)
+    def projection(self, by: tuple[str, ...], progress: Progress = unwatched) -> Projection:
         if by not in self._projections:
-            self._projections[by] = self._projected(self.model, by, progress)
+            self._projections[by] = Projection(self.model, self.written.spec, by, progress).completed(progress)
         return self._projections[by]
 
-    def _projected(self, model: Model, by: tuple[str, ...], progress: Progress) -> Projection:
-        states, notes = model.axes.states, model.notes.copy()
-        view = view_by(states, model.groupings, by) if by else View.of(states)
-        with threads_for(states.size):
-            tables = projection_tables(model, view, False, notes, progress)
-        note_unused(self.written.spec, model, "project", {"by": by}, notes)
-        return Projection(tables, view, notes)
+    def what_if(self, keys: Keys, by: tuple[str, ...], progress: Progress) -> Projection:
+        if not keys:
+            return self.projection(by, progress)
+        return Projection(self.model_with(keys), self.written.spec, by, progress)
 
     def model_with(self, keys: Keys, for_one_step: bool = False) -> Model:
         """The model of a scenario that extends this one with these keys.

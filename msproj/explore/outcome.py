@@ -1,4 +1,4 @@
-"""The numbers that the page shows for one area, all read from the tables that `project` writes."""
+"""The numbers that the page shows for one area. Once a run has its tables, they are read from those."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from msproj.analyses.project.indicators import of_stocks
 from msproj.arrays import Array
-from msproj.axes import ALL
+from msproj.axes import ALL, ONE_STATE
 from msproj.explore.areas import Area
-from msproj.explore.baseline import Projection
+from msproj.explore.projection import Projection
+from msproj.model.view import View
 
 _MOST_ROWS = 20
 _AT_A_DATE = ("population", "median_age", "old_dependency_ratio", "share")
@@ -40,12 +42,11 @@ class Outcome:
         self.inside = np.ones(states.size, dtype=bool)
         for name, label in self.labels.items():
             self.inside &= states.codes(name) == states.dimensions[name].index(label)
-        people = projection.tables["population"]["population"].to_numpy()
-        self.people = people.reshape(len(self.model.years), *self.model.axes.shape[:2], states.size)
+        self.people = projection.people
 
     def series(self) -> list[dict[str, Any]]:
         """The `years` of those that are not `dated` are the ones in which steps start."""
-        return [*self._indicators(), *self._migration()]
+        return [*self._indicators(), *self._migration()] if self.projection.tables else list(self._first())
 
     def pyramid(self, year: float) -> list[list[float]]:
         """By sex and age."""
@@ -53,6 +54,19 @@ class Outcome:
 
     def by_state(self, year: float) -> Array:
         return np.asarray(self.people[self.model.years.index(year)].sum(axis=(0, 1)))
+
+    def _first(self) -> Iterator[dict[str, Any]]:
+        """What the steps alone tell."""
+        model, ledgers = self.model, [stage.ledger for stage in self.projection.stages]
+        stocks = of_stocks(model, View.of(ONE_STATE), self.people[..., self.inside].sum(axis=-1, keepdims=True))
+        found = {name: values[:, 0, 0] for name, values in stocks.items()}
+        events = {"births": [one.newborn for one in ledgers], "deaths": [one.deaths.sum(axis=-2) for one in ledgers]}
+        for name, counts in events.items():
+            found[name] = np.stack(counts)[..., self.area.states].sum(axis=(1, 2)) / model.axes.step
+        for name in (name for name in found if name in _INDICATORS):
+            known = np.flatnonzero(~np.isnan(found[name]))
+            years, values = [model.years[at] for at in known], found[name][known].tolist()
+            yield _series(name, *_INDICATORS[name], years, values) | {"dated": name in _AT_A_DATE}
 
     def _indicators(self) -> Iterator[dict[str, Any]]:
         here = (pl.col(name) == self.labels.get(name, ALL) for name in self.projection.view.states.dimensions)
@@ -104,6 +118,7 @@ def compared(before: Outcome, after: Outcome, year: float) -> dict[str, Any]:
         order = np.lexsort((-old, -np.abs(new - old).round(6)))[:_MOST_ROWS]
     rows = [{"name": states.names[at], "baseline": old[at], "what_if": new[at]} for at in order]
     return {
+        "partial": not after.projection.tables,
         "baseline": before.series(),
         "what_if": after.series(),
         "pyramid": {"baseline": before.pyramid(year), "what_if": after.pyramid(year)},

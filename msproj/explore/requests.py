@@ -30,6 +30,7 @@ class Request(_Numbers):
     area: list[Count] = Field(default=[], max_length=50)
     year: Number | None = None  # the target year of the controls to offer
     date: Number | None = None  # of the pyramid
+    quick: Annotated[int, Field(ge=0, le=1)] = 0  # with 1, the people will do if the tables would take longer
     settings: list[Moved] = Field(default=[], max_length=2000)
 
 

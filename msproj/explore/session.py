@@ -13,11 +13,12 @@ from typing import Any, Generic, TypeVar
 from msproj import text
 from msproj.errors import InputError, MsprojError
 from msproj.explore.areas import Area, Label, choices_in
-from msproj.explore.baseline import Baseline, Projection
+from msproj.explore.baseline import Baseline
 from msproj.explore.controls import Control, Setting
 from msproj.explore.entries import Entry, Translator, keys_of, why_not
 from msproj.explore.outcome import Outcome, compared
 from msproj.explore.panel import panel_for
+from msproj.explore.projection import Projection
 from msproj.explore.requests import Request
 from msproj.explore.saving import save
 from msproj.extras import own_command, quoted_path
@@ -159,7 +160,8 @@ class Session:
             answer["outline"] = self._outline
         answer["panel"] = self._panel(area.labels, year)
         entries = self._translator.entries([setting for setting, reason in zip(settings, reasons) if not reason])
-        before, after = baseline.projection(area.by, None, progress), self._projection(entries, area.by, progress)
+        before, after = baseline.projection(area.by, progress), self._projection(entries, area.by, progress)
+        after = after if request.quick else after.completed(progress)
         answer["numbers"] = compared(Outcome(before, area), Outcome(after, area), date)
         answer |= {"warnings": after.notes.warnings, "notes": after.notes.assumptions, "changed": bool(entries)}
 
@@ -167,7 +169,7 @@ class Session:
         """The last one is kept, so that choosing another state runs nothing."""
         wanted = keys_of(entries), by
         if self._last is None or self._last[0] != wanted:
-            self._last = wanted, self.baseline.projection(by, wanted[0], progress)
+            self._last = wanted, self.baseline.what_if(wanted[0], by, progress)
         return self._last[1]
 
     def _save(self, request: Request, settings: list[Setting], answer: Answer) -> None:
@@ -178,7 +180,7 @@ class Session:
                 raise InputError(f"{setting} does not apply: {reason} Reset it, and save again.")
         if not (entries := self._translator.entries(settings)):
             raise InputError("the controls are at rest, so there is nothing to save. Move one.")
-        self._projection(entries, (), unwatched)  # a variant that does not run is not saved
+        self._projection(entries, (), unwatched).completed(unwatched)  # a variant that does not run is not saved
         out, content = save(self.path, self.baseline, entries)
         self.saved.append(out)
         answer["saved"] = {"file": str(out), "text": content, "command": f"{own_command()} project {quoted_path(out)}"}

@@ -13,7 +13,7 @@ const pickedPairs = new Set();
 let version = null;  // of the files behind the outline
 let watched = null;  // the version of the files behind the last answer, which may have been an error
 let serial = 0, outline = null, panel = null, panelKey = null, rows = [];
-let sentAt = null, queued = null, fading = null, drawing = Promise.resolve(), latest = null, savable = false;
+let quick = 0, sentAt = null, queued = null, fading = null, drawing = Promise.resolve(), latest = null, savable = false;
 
 async function call(path, body) {
   const options = body && {method: "POST", headers: {"Content-Type": "application/json"}, body: JSON.stringify(body)};
@@ -24,8 +24,10 @@ async function call(path, body) {
   }
 }
 
-// While a slider is dragged, quick runs finish and are drawn; a slow one is overtaken.
-function ask() {
+// While a slider is dragged, short runs finish and are drawn; a long one is overtaken. A `hurried` request gets the
+// people first, and the other indicators follow when nothing newer is waiting.
+function ask(hurried = false) {
+  quick = Number(hurried);
   sessionStorage.setItem(token, JSON.stringify(asked));
   document.body.dataset.settled = "no";
   byId("save").disabled = true;
@@ -38,7 +40,7 @@ async function send() {
   queued = null;
   sentAt = performance.now();
   fading ??= setTimeout(() => document.body.classList.add("working"), 2 * PATIENCE);
-  const own = ++serial, answer = await call("run", {page, serial: own, version, ...asked});
+  const own = ++serial, answer = await call("run", {page, serial: own, version, quick, ...asked});
   if (own !== serial) return;
   sentAt = null;
   clearTimeout(fading);
@@ -46,6 +48,7 @@ async function send() {
   document.body.classList.remove("working");
   show(answer, queued === null);
   if (queued !== null) send();
+  else if (answer.numbers?.partial) ask();
 }
 
 // An answer that is not `current` has numbers worth drawing, but must not move the controls back.
@@ -132,7 +135,7 @@ function set(control, year, value) {
   else if (old) Object.assign(old, {year, value});
   else asked.settings.push({control, year, value});
   rows.forEach((row) => row.refresh());
-  ask();
+  ask(true);
 }
 
 function sliderRow({id, title, unit, disabled, rest, min, max, step, caution}, year) {

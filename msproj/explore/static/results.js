@@ -4,6 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const sentence = (text) => text[0].toUpperCase() + text.slice(1);
 const views = new Map();
+let complete = null;  // the last answer that had every indicator
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -25,9 +26,11 @@ function decimalsOf(values, stated) {
 
 function fillTable(table, heading, rows) {
   const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
-  const body = rows.map(({name, baseline, what_if, decimals}) => {
+  const body = rows.map(({name, baseline, what_if, decimals, late}) => {
     const gap = baseline === undefined || what_if === undefined ? undefined : what_if - baseline;
-    return line("td", [name, written(baseline, decimals), written(what_if, decimals), written(gap, decimals, true)]);
+    const row = line("td", [name, written(baseline, decimals), written(what_if, decimals), written(gap, decimals, true)]);
+    row.classList.toggle("late", Boolean(late));
+    return row;
   });
   table.replaceChildren(line("th", [heading, "Baseline", "What if", "Difference"]), ...body);
 }
@@ -47,7 +50,7 @@ function paired({baseline, what_if}) {
       const key = `${name}, ${sex}`;
       if (!found.has(key)) {
         const label = sex === "all" ? title : `${title}, ${sex}`;
-        found.set(key, {key, title: label, dated, decimals: decimalsOf(values, decimals), points: new Map()});
+        found.set(key, {key, name, title: label, dated, decimals: decimalsOf(values, decimals), points: new Map()});
       }
       const {points} = found.get(key);
       years.forEach((year, at) => points.set(year, {...points.get(year), year, [side]: values[at]}));
@@ -84,9 +87,9 @@ async function drawCharts(charts) {
     figure.remove();
     views.delete(key);
   }
-  for (const [order, {key, kind, title, rows}] of charts.entries()) {
+  for (const [order, {key, kind, title, rows, late}] of charts.entries()) {
     if (views.has(key)) {
-      await views.get(key).view.data("rows", rows).runAsync();
+      if (!late) await views.get(key).view.data("rows", rows).runAsync();
     } else {
       const figure = element("figure", {className: kind}, element("figcaption"), element("div"));
       byId("charts").append(figure);
@@ -95,13 +98,21 @@ async function drawCharts(charts) {
       views.set(key, {figure, view});
     }
     const {figure} = views.get(key);
+    figure.classList.toggle("late", Boolean(late));
     figure.style.order = order;
     figure.firstChild.textContent = title;
   }
 }
 
-async function showResults({numbers, name, date, warnings, notes}, outline) {
-  const series = paired(numbers), [people] = series, {dates, step, sexes, ages} = outline;
+async function showResults({numbers, area, version, name, date, warnings, notes}, outline) {
+  const shown = JSON.stringify([area, version]);
+  if (!numbers.partial) complete = {shown, what_if: numbers.what_if};
+  else if (complete?.shown !== shown) return;
+  // Indicators that are still to come keep their last numbers, and fade if that lasts.
+  const late = complete.what_if.filter((old) => !numbers.what_if.some(({name}) => name === old.name));
+  const series = paired({baseline: numbers.baseline, what_if: [...numbers.what_if, ...late]});
+  series.forEach((one) => { one.late = late.some(({name}) => name === one.name); });
+  const [people] = series, {dates, step, sexes, ages} = outline;
   const end = people.points.get(date), gap = written(end.what_if - end.baseline, people.decimals, true);
   byId("status").textContent = `${name === "everyone" ? "Population" : name} in ${date}: `
     + `${written(end.what_if, people.decimals)} (${gap} against the baseline)`;
@@ -109,8 +120,8 @@ async function showResults({numbers, name, date, warnings, notes}, outline) {
 
   // Rates and events belong to a step: here the one that ends at the date, or else the first.
   const from = dates[Math.max(dates.indexOf(date) - 1, 0)], period = `${from}–${+(from + step).toFixed(6)}`;
-  fillTable(byId("headline"), `${date}`, series.map(({title, points, decimals, dated}) => (
-    {name: dated ? title : `${title} (${period})`, decimals, ...points.get(dated ? date : from)}
+  fillTable(byId("headline"), `${date}`, series.map(({title, points, decimals, dated, late}) => (
+    {name: dated ? title : `${title} (${period})`, decimals, late, ...points.get(dated ? date : from)}
   )));
   const {heading, count, rows} = numbers.states, states = byId("by-state");
   states.hidden = count < 2;
@@ -118,10 +129,12 @@ async function showResults({numbers, name, date, warnings, notes}, outline) {
     + (rows.length < count ? `: the ${rows.length} of ${written(count, 0)} that change most` : "");
   const decimals = decimalsOf(rows.map((row) => row.baseline));
   fillTable(states.querySelector("table"), heading, rows.map((row) => ({...row, decimals})));
-  fillFolded("warnings", warnings, "warning");
-  fillFolded("notes", notes, "note");
+  if (!numbers.partial) {
+    fillFolded("warnings", warnings, "warning");
+    fillFolded("notes", notes, "note");
+  }
 
-  const charts = series.map((one) => ({key: one.key, kind: "lines", title: one.title, rows: lineRows(one)}));
+  const charts = series.map((one) => ({...one, kind: "lines", rows: lineRows(one)}));
   const beside = [{key: "gap", kind: "gap", title: "Population, less the baseline's", rows: gapRows(people)}];
   if (ages) {
     const title = `By age in ${date}${sexes.length > 1 ? ", males on the left" : ""} (top: ${ages.at(-1)}+)`;
