@@ -1,6 +1,7 @@
 """Chooses the projection step for a model, and reuses its matrices while the rates stay the same."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from msproj.demography.step import Parts, Step
 from msproj.notes import Notes
 
 AnyStep = Step | AgelessStep
+Settle = Callable[[Forces, Notes], Forces]
 
 
 def make_step(forces: Forces, notes: Notes, signed: bool = False) -> AnyStep:
@@ -59,26 +61,30 @@ def same_arrays(these: list[Array], those: list[Array]) -> bool:
     )
 
 
+def with_arrivals_of(forces: Forces, kept: Forces) -> Forces:
+    """Settled forces with the same exits, given this step's births and migrants."""
+    return replace(
+        kept,
+        fertility=kept.fertility if forces.mother_moves else forces.fertility,
+        sex_shares=forces.sex_shares,
+        newborn_moves=forces.newborn_moves,
+        immigration=forces.immigration,
+        net_migration=forces.net_migration,
+    )
+
+
 class Stepper:
-    def __init__(self, notes: Notes) -> None:
-        self.notes = notes
+    def __init__(self, notes: Notes, settle: Settle = settled) -> None:
+        self.notes, self._settle = notes, settle
         self._arrays: list[Array] = []
         self._step: AnyStep | None = None
 
     def step(self, forces: Forces) -> AnyStep:
         arrays = exit_arrays(forces)
         if self._step is None or not same_arrays(arrays, self._arrays):
-            self._step = make_step(settled(forces, self.notes), self.notes)
+            self._step = make_step(self._settle(forces, self.notes), self.notes)
         else:
             self._step = copy.copy(self._step)
-            kept = self._step.forces
-            self._step.forces = replace(
-                kept,
-                fertility=kept.fertility if forces.mother_moves else forces.fertility,
-                sex_shares=forces.sex_shares,
-                newborn_moves=forces.newborn_moves,
-                immigration=forces.immigration,
-                net_migration=forces.net_migration,
-            )
+            self._step.forces = with_arrivals_of(forces, self._step.forces)
         self._arrays = arrays
         return self._step

@@ -10,11 +10,12 @@ from typing import Any
 from msproj.analyses.years import explained
 from msproj.errors import Place
 from msproj.explore.projection import Projection
+from msproj.explore.settling import Settling
 from msproj.model.fields import When
 from msproj.model.model import Model
 from msproj.model.step_inputs import StepInputs
 from msproj.notes import Notes
-from msproj.progress import Progress, unwatched
+from msproj.progress import Progress
 from msproj.readers.files import Files
 from msproj.resolve.assumptions import with_assumptions
 from msproj.resolve.axes import with_states
@@ -31,12 +32,13 @@ _YEARS_KEPT = 4
 
 
 class Baseline:
-    def __init__(self, written: WrittenScenario) -> None:
+    def __init__(self, written: WrittenScenario, progress: Progress) -> None:
         self._files = Files(written.notes.copy(), dict(written.checksums))
         self.written = with_states(written, self._files)
         self.model = build_model(self.written, self._files)
+        self._settle = Settling(self.model)
         self._projections: dict[tuple[str, ...], Projection] = {}
-        people = self.projection(()).people
+        people = self.projection((), progress).people
         self._people = people.sum(axis=-1, keepdims=True) if self.model.static else people
         self.years = self.model.years[:-1]  # in which a step starts
         self.inputs = lru_cache(_YEARS_KEPT)(partial(self.inputs_of, self.model))
@@ -54,15 +56,17 @@ class Baseline:
         with explained(model, when := self.when(year)):
             return model.yearly(when)
 
-    def projection(self, by: tuple[str, ...], progress: Progress = unwatched) -> Projection:
+    def projection(self, by: tuple[str, ...], progress: Progress) -> Projection:
         if by not in self._projections:
-            self._projections[by] = Projection(self.model, self.written.spec, by, progress).completed(progress)
+            self._projections[by] = Projection(self.model, self.written.spec, by, self._settle, progress).completed(
+                progress
+            )
         return self._projections[by]
 
     def what_if(self, keys: Keys, by: tuple[str, ...], progress: Progress) -> Projection:
         if not keys:
             return self.projection(by, progress)
-        return Projection(self.model_with(keys), self.written.spec, by, progress)
+        return Projection(self.model_with(keys), self.written.spec, by, self._settle, progress)
 
     def model_with(self, keys: Keys, for_one_step: bool = False) -> Model:
         """The model of a scenario that extends this one with these keys.
@@ -81,7 +85,7 @@ class Baseline:
         model = replace(self.model, notes=files.notes, adjustments=(), constraints=(), plans=(), totals={})
         return with_assumptions(builder, model, cache(partial(written_input, builder)))
 
-    def change(self, entry: Keys) -> Change:
+    def _change(self, entry: Keys) -> Change:
         return Change.model_validate(entry, context=self._context)
 
     @property
@@ -95,6 +99,6 @@ class Baseline:
         own = Targets.model_validate(given.get("targets", {}), context=self._context)
         update = {
             "targets": spec.targets.model_copy(update={name: getattr(own, name) for name in own.model_fields_set}),
-            "changes": [*spec.changes, *map(self.change, given.get("changes", ()))],
+            "changes": [*spec.changes, *map(self._change, given.get("changes", ()))],
         }
         return replace(self.written, spec=spec.model_copy(update=update), tree=merged(self.written.tree, tree))

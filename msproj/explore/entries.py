@@ -20,7 +20,6 @@ from msproj.explore.baseline import Baseline, Keys
 from msproj.explore.controls import KINDS, LIFE, MOVES, PERCENT, Control, Setting, obstacle
 from msproj.explore.levels import level_of
 from msproj.model.step_inputs import StepInputs
-from msproj.scenario.assumptions import Change
 
 _DIGITS = 6  # of a factor: enough to meet a control's number, and few enough to read
 _MET = 2e-7
@@ -197,10 +196,7 @@ class Translator:
 
 
 def _selectors(area: Area) -> dict[str, Any]:
-    """A dimension that is named like a key of a change stands under `select`."""
-    own = {name: _one_or_list(labels) for name, labels in area.selectors.items()}
-    nested = {name: own.pop(name) for name in list(own) if name != "state" and name in Change.model_fields}
-    return own | ({"select": nested} if nested else {})
+    return {name: _one_or_list(labels) for name, labels in area.selectors.items()}
 
 
 def _one_or_list(labels: Sequence[str]) -> str | list[str]:

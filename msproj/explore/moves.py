@@ -10,6 +10,7 @@ from msproj.explore.baseline import Baseline
 from msproj.explore.controls import MOVES, Control
 
 _FEW_PAIRS = 8  # of labels; more would bury the other controls
+_MOST_PAIRS = 500  # in a list to choose from. Of more, it has only those of one chosen label
 
 
 def moves_for(baseline: Baseline, area: Area, year: float) -> tuple[list[Control], list[Control]]:
@@ -25,19 +26,18 @@ def moves_for(baseline: Baseline, area: Area, year: float) -> tuple[list[Control
         inside = np.isin(labels, area.selectors.get(name, labels))
         leaving, entering = inside[origins], inside[destinations]
         few = len(origins) <= _FEW_PAIRS
-        pairs = (
-            [
-                Control(MOVES, among.labels, dimension=name, origin=(name, labels[a]), destination=(name, labels[b]))
-                for a, b in zip(origins[leaving | entering], destinations[leaving | entering])
-            ]
-            if few or len(area.selectors.get(name, ())) == 1 or len(origins) <= _FEW_PAIRS**3
-            else []
-        )
+        listable = len(origins) <= _MOST_PAIRS or len(area.selectors.get(name, ())) == 1
+        touching = (leaving | entering) & listable
+        pairs = [
+            Control(MOVES, among.labels, dimension=name, origin=(name, labels[a]), destination=(name, labels[b]))
+            for a, b in zip(origins[touching], destinations[touching])
+        ]
         if own is None and len(origins) > 2:
             shown.append(Control(MOVES, among.labels, dimension=name))
-        if own and np.count_nonzero(leaving & ~entering) > few:
+        least = 2 if few else 1  # a lone pair that is shown needs no second control
+        if own and np.count_nonzero(leaving & ~entering) >= least:
             shown.append(Control(MOVES, among.labels, dimension=name, origin=own))
-        if own and np.count_nonzero(entering & ~leaving) > few:
+        if own and np.count_nonzero(entering & ~leaving) >= least:
             shown.append(Control(MOVES, among.labels, dimension=name, destination=own))
         (shown if few else further).extend(pairs)
     return shown, further

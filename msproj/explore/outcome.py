@@ -103,7 +103,7 @@ class Outcome:
             yield _series("net from abroad", "Net migration a year", 0, years, net.tolist())
         if self.labels:
             net = yearly("moves_in") - yearly("moves_out")
-            yield _series("net moves", "Net moves in a year", 0, years, net.tolist())
+            yield _series("net moves", "Moves in less out, a year", 0, years, net.tolist())
 
 
 def _series(name: str, title: str, decimals: int | None, years: list[float], values: list[float]) -> dict[str, Any]:

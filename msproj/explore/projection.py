@@ -10,6 +10,7 @@ import numpy as np
 from msproj.analyses.project.steps import Stage, base_population, stages_of
 from msproj.analyses.project.tables import Record
 from msproj.analyses.unused import note_unused
+from msproj.demography.stepper import Settle
 from msproj.model.model import Model
 from msproj.model.view import View
 from msproj.progress import Progress
@@ -24,14 +25,14 @@ _CELLS_KEPT = 200_000  # over all steps, each with a row of a matrix. A larger m
 class Projection:
     """`people` is (date, sex, age, state of the view). It has either `stages` or `tables`."""
 
-    def __init__(self, model: Model, spec: Spec, by: tuple[str, ...], progress: Progress) -> None:
-        states, steps = model.axes.states, len(model.years) - 1
+    def __init__(self, model: Model, spec: Spec, by: tuple[str, ...], settle: Settle, progress: Progress) -> None:
         self.model, self.spec, self.by, self.notes = model, spec, by, model.notes.copy()
+        self._base = base_population(model, self.notes)
+        states, steps = model.axes.states, len(model.years) - 1
         self.view = view_by(states, model.groupings, by) if by else View.of(states)
         self.stages: list[Stage] = []
         self.tables: Tables = {}
-        self._base = base_population(model, self.notes)
-        stages = stages_of(model, self.notes, self._base)
+        stages = stages_of(model, self.notes, self._base, settle=settle)
         if model.static or math.prod(model.axes.shape) * states.size * steps > _CELLS_KEPT:
             self._record(stages, progress)
             people = self.tables["population"]["population"].to_numpy()

@@ -22,7 +22,7 @@ from msproj.explore.projection import Projection
 from msproj.explore.requests import Request
 from msproj.explore.saving import save
 from msproj.extras import own_command, quoted_path
-from msproj.progress import Progress, unwatched
+from msproj.progress import Progress
 from msproj.scenario.loading import read_scenario
 
 Answer = dict[str, Any]
@@ -78,7 +78,7 @@ class Session:
 
         listening = text.before_reading.set(watch)
         try:
-            self.baseline = baseline = Baseline(self._read())
+            self.baseline = baseline = Baseline(self._read(), self._unless_closed)
         finally:
             text.before_reading.reset(listening)
             self.version, self._stamps = self.version + 1, stamps
@@ -88,6 +88,10 @@ class Session:
             lambda labels, year: panel_for(baseline, Area(baseline.model, labels), year, self.controls)
         )
         self._outline = self._outlined()
+
+    def _unless_closed(self, done: int, total: int) -> None:
+        if self.closed:
+            raise MsprojError("msproj explore is stopping.")
 
     def is_stale(self) -> bool:
         return any(_stamp(path) != stamp for path, stamp in self._stamps.items())
@@ -164,6 +168,7 @@ class Session:
         after = after if request.quick else after.completed(progress)
         answer["numbers"] = compared(Outcome(before, area), Outcome(after, area), date)
         answer |= {"warnings": after.notes.warnings, "notes": after.notes.assumptions, "changed": bool(entries)}
+        answer["new_warnings"] = not set(after.notes.warnings) <= set(before.notes.warnings)
 
     def _projection(self, entries: list[Entry], by: tuple[str, ...], progress: Progress) -> Projection:
         """The last one is kept, so that choosing another state runs nothing."""
@@ -180,7 +185,9 @@ class Session:
                 raise InputError(f"{setting} does not apply: {reason} Reset it, and save again.")
         if not (entries := self._translator.entries(settings)):
             raise InputError("the controls are at rest, so there is nothing to save. Move one.")
-        self._projection(entries, (), unwatched).completed(unwatched)  # a variant that does not run is not saved
+        self._projection(entries, (), self._unless_closed).completed(
+            self._unless_closed
+        )  # a variant that does not run is not saved
         out, content = save(self.path, self.baseline, entries)
         self.saved.append(out)
         answer["saved"] = {"file": str(out), "text": content, "command": f"{own_command()} project {quoted_path(out)}"}

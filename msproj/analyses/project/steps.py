@@ -15,7 +15,7 @@ from msproj.demography.forces import Forces
 from msproj.demography.inverse import settled
 from msproj.demography.ledger import Ledger
 from msproj.demography.overdraft import Overdraft
-from msproj.demography.stepper import AnyStep, Stepper, make_step
+from msproj.demography.stepper import AnyStep, Settle, Stepper, make_step
 from msproj.errors import SolutionError
 from msproj.model.fields import When
 from msproj.model.model import Model
@@ -52,10 +52,15 @@ def base_population(model: Model, notes: Notes) -> Array:
 
 
 def stages_of(
-    model: Model, notes: Notes, population: Array, years: Sequence[float] = (), meet: Any = None
+    model: Model,
+    notes: Notes,
+    population: Array,
+    years: Sequence[float] = (),
+    meet: Any = None,
+    settle: Settle = settled,
 ) -> Iterator[Stage]:
     """To repeat some steps, give the `years` in which they start. `meet` then stands in for `scaled_to_plans`."""
-    stepper = Stepper(notes)
+    stepper = Stepper(notes, settle)
     for year in years or model.years[:-1]:
         when = replace(model.when(year, notes), population=population)
         with explained(model, when):

@@ -169,10 +169,11 @@ function sliderRow({id, title, unit, disabled, rest, min, max, step, caution}, y
 }
 
 // While the scenario has a fault, the server cannot describe the settings, and they keep their last words.
-const descriptions = new Map();
+const descriptions = new Map(JSON.parse(sessionStorage.getItem(`${token} words`)));
 
 function showSettings(described = []) {
   described.forEach((one) => descriptions.set(one.control, one));
+  sessionStorage.setItem(`${token} words`, JSON.stringify([...descriptions]));
   const items = asked.settings.map(({control, year, value}) => {
     const {text, left_out} = descriptions.get(control) ?? {text: `${value} by ${year}`};
     const reset = element("button", {className: "link", onclick: () => set(control)}, "Reset");

@@ -104,7 +104,7 @@ async function drawCharts(charts) {
   }
 }
 
-async function showResults({numbers, area, version, name, date, warnings, notes}, outline) {
+async function showResults({numbers, area, version, name, date, warnings, new_warnings, notes}, outline) {
   const shown = JSON.stringify([area, version]);
   if (!numbers.partial) complete = {shown, what_if: numbers.what_if};
   else if (complete?.shown !== shown) return;
@@ -128,16 +128,17 @@ async function showResults({numbers, area, version, name, date, warnings, notes}
   states.firstChild.textContent = `Population in ${date}`
     + (rows.length < count ? `: the ${rows.length} of ${written(count, 0)} that change most` : "");
   const decimals = decimalsOf(rows.map((row) => row.baseline));
-  fillTable(states.querySelector("table"), heading, rows.map((row) => ({...row, decimals})));
+  fillTable(states.querySelector("table"), sentence(heading), rows.map((row) => ({...row, decimals})));
   if (!numbers.partial) {
     fillFolded("warnings", warnings, "warning");
+    if (new_warnings) byId("warnings").open = true;
     fillFolded("notes", notes, "note");
   }
 
   const charts = series.map((one) => ({...one, kind: "lines", rows: lineRows(one)}));
   const beside = [{key: "gap", kind: "gap", title: "Population, less the baseline's", rows: gapRows(people)}];
   if (ages) {
-    const title = `By age in ${date}${sexes.length > 1 ? ", males on the left" : ""} (top: ${ages.at(-1)}+)`;
+    const title = `Ages to ${ages.at(-1)}+ in ${date}${sexes.length > 1 ? ", males left" : ""}`;
     beside.push({key: "pyramid", kind: "pyramid", title, rows: pyramidRows(numbers.pyramid, outline)});
   }
   charts.splice(1, 0, ...beside);
