@@ -23,7 +23,7 @@ _INDICATORS = {
     "tfr": ("Total fertility", 2),
     "life_expectancy": ("Life expectancy", 2),
     "local_life_expectancy": ("Local life expectancy", 2),
-    "births": ("Births a year", 0),
+    "births": ("Newborns a year", 0),
     "deaths": ("Deaths a year", 0),
     "median_age": ("Median age", 2),
     "old_dependency_ratio": ("Old-age dependency", 3),
