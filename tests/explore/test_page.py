@@ -1,14 +1,12 @@
 """The page in a browser. A test fails if the page writes to the console, or asks any other host."""
 
 import json
-import os
-import shutil
 import threading
 
 import polars as pl
 import pytest
 from exploring import small, write
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from support import run, value
 
 from msproj.explore.server import Server, listening
@@ -16,15 +14,6 @@ from msproj.explore.session import Session
 
 WEST = "<b>west</b> & co"
 expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium or Chrome was found on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
 
 
 @pytest.fixture

@@ -67,3 +67,15 @@ def test_a_folder_that_cannot_be_written_is_named(tmp_path, monkeypatch):
     explorer.set("Total fertility", 2)
     monkeypatch.setattr("msproj.explore.saving.open", refused, raising=False)
     assert 'base-variant-1.yaml": Permission denied' in explorer.save()["errors"][0]
+
+
+def test_a_variant_acts_on_every_trajectory_of_a_target(tmp_path):
+    (tmp_path / "paths.csv").write_text("trajectory,year,value\na,2020,1.2\nb,2020,1.8\n")
+    paths = {"trajectories": [{"target": "tfr", "file": "paths.csv"}]}
+    explorer = Explorer(path := write(tmp_path / "base.yaml", small(targets={"tfr": 1.5}, uncertainty=paths)))
+    explorer.set("Total fertility", 3, 2020)
+    before, after = (
+        msproj.project(source, draws=2).quantiles.filter(indicator="tfr", state="all", year=2020)
+        for source in (path, explorer.saved())
+    )
+    assert len(before) and after["value"].to_list() == pytest.approx((2 * before["value"]).to_list())

@@ -8,7 +8,6 @@ from xml.etree import ElementTree
 
 import polars as pl
 import pytest
-from playwright.sync_api import sync_playwright
 from polars.testing import assert_frame_equal
 
 import msproj
@@ -56,15 +55,6 @@ def figures(result):
 
 def drawn(figure, dataset="data0"):
     return pl.DataFrame(figure.spec["datasets"][dataset], infer_schema_length=None)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium or Chrome was found on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
 
 
 @pytest.fixture

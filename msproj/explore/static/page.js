@@ -96,6 +96,12 @@ function showOutline(given) {
 
 function chooseArea() {
   asked.area = [...byId("areas").querySelectorAll("select")].filter((one) => one.value).map((one) => +one.value);
+  askForControls();
+}
+
+// Until they come, the sliders are still those of the last choice.
+function askForControls() {
+  byId("sliders").inert = true;
   ask();
 }
 
@@ -110,6 +116,7 @@ function showControls(answer) {
   const key = JSON.stringify([answer.area, answer.year]);
   if (key !== panelKey) buildSliders();
   panelKey = key;
+  byId("sliders").inert = false;
   rows.forEach((row) => row.refresh());
 }
 
@@ -206,12 +213,14 @@ async function watch() {
   setTimeout(watch, WATCH_EVERY);
 }
 
-for (const name of ["year", "date"]) {
-  byId(name).onchange = () => {
-    asked[name] = +byId(name).value;
-    ask();
-  };
-}
+byId("year").onchange = () => {
+  asked.year = +byId("year").value;
+  askForControls();
+};
+byId("date").onchange = () => {
+  asked.date = +byId("date").value;
+  ask();
+};
 byId("pairs").onchange = () => {
   pickedPairs.add(+byId("pairs").value);
   buildSliders();
