@@ -155,7 +155,9 @@ class Selection(Section):
     @model_validator(mode="before")
     @classmethod
     def _crossed_selectors(cls, given: Any, info: ValidationInfo) -> Any:
-        return gather(given, (info.context or {}).get("dimensions", ()), "select")
+        """A dimension that is named as a required key, such as `weight`, can stand only under `select`."""
+        required = {name for name, field in cls.model_fields.items() if field.is_required()}
+        return gather(given, set((info.context or {}).get("dimensions", ())) - required, "select")
 
     @property
     def selectors(self) -> dict[str, list[str]]:

@@ -112,3 +112,16 @@ def test_many_typed_moves_are_the_same_as_their_table_and_may_not_overlap():
 
     assert rates(parts) == approx(np.outer([1, 2], [rate for *_, rate in pairs]).ravel())
     refusal(lambda: rates([*parts, {"from": "s3", "age": "20+", "value": 0.1}]), "both give", "from s3")
+
+
+def test_a_dimension_named_as_a_required_key_stands_under_select():
+    keys = {
+        "states": {"weight": ["normal", "obese"], "input": ["a", "b"]},
+        "rates": {"mortality": 0.1},
+        "population": {"weight": ["normal", "obese"], "input": ["a", "b"], "value": 100},
+        "horizon": {"start": 0, "end": 1},
+        "changes": [{"input": "mortality", "multiply": 0, "select": {"input": "a"}}],
+        "totals": {"cost": {"weight": 3, "select": {"weight": "obese"}}},
+    }
+    indicators = msproj.project(keys, by="all").indicators
+    assert value(indicators, "value", indicator="cost", year=1) == approx(300 + 300 * np.exp(-0.1))
