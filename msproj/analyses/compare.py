@@ -31,7 +31,7 @@ _FACTORS = {
     "transitions": (("transitions", "prevalence"), ("transitions", "moves_at_age", "prevalence")),
     "migration": (("emigration", "immigration", "net_migration"), ("emigration", "migrants", "plans")),
     "base_population": ((), ("population",)),
-    "other": ((), ("totals", "starting_shares", "working_ages")),
+    "other": ((), ("totals", "starting_shares", "working_ages", "households")),
 }
 _OWN_COLUMNS = {"scenario", "baseline", "difference", "relative_difference", "factor", "contribution", "index"}
 

@@ -33,6 +33,16 @@ def require_matrices(model: Model, command: str) -> None:
         )
 
 
+def refuse_households(model: Model, command: str) -> None:
+    if model.households:
+        raise model.error(
+            "households",
+            f"{command} cannot honour households, whose rates follow from the whole population in each step of a "
+            "projection. Use project or compare; life_expectancy among their indicators has the years in each state. "
+            "For the stated rates alone, without widowhood or children at home, add --set households=null",
+        )
+
+
 def is_routine(rows: int, name: str, detail: bool, notes: Notes) -> bool:
     if rows > limits.ROUTINE_ROWS and not detail:
         notes.warn("tables too large to be useful were left out; --detail writes them", f"{name} ({rows:,} rows)")

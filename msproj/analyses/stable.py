@@ -9,7 +9,7 @@ import numpy as np
 
 from msproj.analyses.plausibility import warn_of_levels
 from msproj.analyses.project import indicators
-from msproj.analyses.requirements import require_even_ages, require_matrices
+from msproj.analyses.requirements import refuse_households, require_even_ages, require_matrices
 from msproj.analyses.table_axes import margin_axes, sex_and_age, with_total_sex
 from msproj.analyses.years import explained, moment
 from msproj.arrays import Array, quotient
@@ -29,6 +29,7 @@ _PATH_YEARS = 200
 def stable_tables(
     model: Model, view: View, year: float | None, with_migration: bool, notes: Notes, sensitivity: bool = False
 ) -> Tables:
+    refuse_households(model, "stable")
     require_even_ages(model, "a stable population")
     require_matrices(model, "a stable population")
     if model.fertility is None and not with_migration:

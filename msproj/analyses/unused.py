@@ -33,6 +33,7 @@ _PROJECTION = (
     | _MIGRATION
     | _OF_MIGRANTS
     | {*("totals", "lifetable.start", "constraints", "rounding", "targets.emigration", "targets.totals")}
+    | {"households"}
 )
 # The run that does use a key, where that is not plain.
 _ELSEWHERE = {
@@ -40,7 +41,7 @@ _ELSEWHERE = {
     "groups": "for --by",
     "simulation": "for simulate",
     "estimate": "for estimate",
-    **dict.fromkeys(("constraints", "targets.totals", "convention"), "for the steps of a projection"),
+    **dict.fromkeys(("constraints", "targets.totals", "convention", "households"), "for the steps of a projection"),
 }
 
 
@@ -67,7 +68,8 @@ def _scaled_exits(spec: Spec, model: Model) -> str:
         {"emigration"} if spec.targets.emigration else set()
     )
     competes = "emigration" in kinds and bool(_competing(model))
-    return " and ".join(["moves"] * bool(kinds & {"moves_in", "moves_out"}) + ["emigration"] * competes)
+    moves = bool(kinds & {"moves_in", "moves_out"} or (model.households and spec.targets.life_expectancy))
+    return " and ".join(["moves"] * moves + ["emigration"] * competes)
 
 
 def _note_timing(spec: Spec, model: Model, notes: Notes) -> None:

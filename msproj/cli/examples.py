@@ -48,6 +48,8 @@ def commands_for(text: str) -> list[str]:
     """The commands that an example has the inputs for."""
     if _has(text, "estimate"):
         return ["estimate"]
+    if _has(text, "households"):
+        return ["project"]
     projects = _has(text, "horizon") and _has(text, "population")
     return (
         ["project"] * projects

@@ -45,6 +45,7 @@ class Condition:
     name: str
     sides: tuple[Sum, ...]
     adjust: tuple[str, ...] = KINDS
+    moves: EventSet | None = None  # the only moves that may change to meet a population
 
     @property
     def events(self) -> list[EventSet]:
@@ -135,8 +136,14 @@ class _System:
         for (condition, _), sides in zip(self.conditions, self.sides):
             for rows in sides:
                 allowed |= abs(rows.on_counts).sum(axis=0) > 0
-                allowed |= np.isin(self.kinds, condition.adjust) & (rows.on_end.nnz > 0)
+                allowed |= self._open_to(condition) & (rows.on_end.nnz > 0)
         self.free &= allowed
+
+    def _open_to(self, condition: Condition) -> Array:
+        chosen, moves = np.isin(self.kinds, condition.adjust), self.kinds == "moves"
+        if condition.moves and moves.any():
+            chosen[moves] &= np.resize(condition.moves.on_pairs(self.ledger.pairs), moves.sum())
+        return chosen
 
     def _equations(self, counts: Array, end: Array, draw: tuple[int, ...]) -> tuple[Sparse, Array, Array, list[str]]:
         """Rows that act on the changes; what they must come to; the size of their terms; and their names."""

@@ -21,6 +21,7 @@ from msproj.model.step_inputs import StepInputs
 from msproj.notes import Notes
 
 if TYPE_CHECKING:
+    from msproj.demography.families.layout import Layout
     from msproj.model.plans import Plan
 
 _ROUNDING = 0.01
@@ -75,6 +76,7 @@ class Model:
     constraints: tuple[Constraint, ...] = ()
     totals: dict[str, Total] = field(default_factory=dict)
     plans: tuple[Plan, ...] = ()
+    households: Layout | None = None
     groupings: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
     uncertainty: Any = None  # a model.draws.Uncertainty, which is built from this class
     fits: tuple[dict[str, Any], ...] = ()  # the schedules that were fitted, one row for each parameter

@@ -74,6 +74,11 @@ class _Assembly:
 
     def model(self) -> Model:
         spec, problems = self.spec, Problems()
+        if spec.households:  # first, since the inputs' labels are of no use without its dimensions
+            from msproj.resolve.households import check_households, layout_of
+
+            self.inputs["households"] = layout_of(self.written, self.axes, self.builder.notes)
+            self.places["households"] = self.written.place("households")
         steps: list[Callable[[], None]] = [
             self._horizon,
             self._mortality,
@@ -112,6 +117,8 @@ class _Assembly:
             from msproj.resolve.assumptions import with_assumptions
 
             model = with_assumptions(self.builder, model, self.given)
+        if model.households:
+            check_households(self.written, model, model.households, self.given("net_migration"))
         model = self._with_history(model)
         observing = self.builder.vantage and self.builder.vantage.observing  # what happened is not drawn
         if (spec.model_fields_set & {"uncertainty", "sample_size"} or self.builder.files.models) and not observing:
@@ -288,7 +295,9 @@ class _Assembly:
             role = replace(role, stateless=True)
         space = self.builder.space(parts, role)
         covered = covered.reshape(space.shape)
-        for kept in [(0, 1), *((axis,) for axis in range(2, len(space.shape) - 1))]:
+        # Nobody need have the most children at home: their sum is checked against the children themselves.
+        checked = self.spec.households and self.spec.households.children
+        for kept in [(0, 1), *((axis,) for axis in range(2, len(space.shape) - 1) if space.names[axis] != checked)]:
             others = tuple(axis for axis in range(len(space.shape)) if axis not in kept)
             self.builder.require(parts, space, ~anywhere(covered, others, keepdims=True))
 

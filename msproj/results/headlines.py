@@ -13,6 +13,11 @@ from msproj.axes import ALL
 Rows = list[list[str]]
 Tables = Mapping[str, pl.DataFrame]
 _MOST_STATES = 8
+_HOUSEHOLDS = {
+    "households": "Households",
+    "one_person_households": "One-person households",
+    "mean_household_size": "Mean household size",
+}
 _NAMES = {
     "lifetable": "life table",
     "project": "projection",
@@ -137,6 +142,7 @@ def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
         "tfr": "Total fertility",
         "life_expectancy": "Life expectancy",
     }
+    names |= _HOUSEHOLDS if run["scenario"].get("households") else {}
     names |= _adjusted(indicators.filter(pl.col(name) == ALL for name in run["states"]), names) | {
         name: name for name in run["scenario"].get("totals", {})
     }

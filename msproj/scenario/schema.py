@@ -23,6 +23,7 @@ from msproj.errors import suggestion
 from msproj.scenario.assumptions import Change, Constraint, Improvement, Targets, Total, shorthand_for
 from msproj.scenario.conventions import Convention, Movers
 from msproj.scenario.estimation import Estimate
+from msproj.scenario.households import Households
 from msproj.scenario.quantity import AXES, HISTORY_KEYS, SOURCES, Labels, Number, Part, Positive, Quantity, Section
 from msproj.scenario.simulation import Simulation
 from msproj.scenario.uncertainty import Uncertainty
@@ -294,6 +295,7 @@ class Spec(Section):
         default={}, description="Named, weighted sums of the population or of events."
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
+    households: Households | None = Field(default=None, description="Keep partners, parents and children consistent.")
 
     simulation: Simulation | None = Field(default=None, description="What only individual biographies can honour.")
     estimate: Estimate | None = Field(default=None, description="Records to estimate rates from.")

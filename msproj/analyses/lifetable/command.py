@@ -13,6 +13,7 @@ from msproj.analyses.lifetable.summary import summary_tables
 from msproj.analyses.lifetable.tables import life_tables, with_first_column
 from msproj.analyses.lifetable.totals import with_lifetime_totals
 from msproj.analyses.random_options import DrawPlan
+from msproj.analyses.requirements import refuse_households
 from msproj.analyses.result import Result
 from msproj.analyses.runs import also_from, begin, finish
 from msproj.analyses.scenario import Scenario
@@ -38,6 +39,8 @@ def life_series(
     decompose: bool = False,
 ) -> Result:
     model, view, notes = begin(scenario, by)
+    for one in filter(None, [scenario, other]):
+        refuse_households(one._model, "lifetable")
     if year is not None and born is not None:
         raise InputError("a life table is for a period or for a cohort. Give --year or --born, not both.")
     kind, asked = ("year", year) if born is None else ("born", born)

@@ -36,6 +36,10 @@ def of_stocks(model: Model, view: View, population: Array) -> dict[str, Array]:
     if axes.aged:
         found["median_age"] = formulas.median_age(people, axes)
         found |= formulas.dependency_ratios(people, axes, model.working_ages)
+    if model.households:
+        from msproj.analyses.project.households import indicators_of
+
+        found |= indicators_of(model.households, view, population)
     return found
 
 
@@ -95,7 +99,7 @@ class StepIndicators:
         axes = self.model.axes
         found = {name: values for name, values in given.items() if name in self._expectancies}
         try:
-            if forces := achieved_exits(stage.inputs, stage.ledger):
+            if forces := achieved_exits(stage.inputs, stage.ledger, stage.forces if self.model.households else None):
                 found = self._expectancies_of(stage, make_step(forces, Notes()), forces)
         except InputError:
             found = {}

@@ -38,6 +38,7 @@ class Stage:
     step: AnyStep
     ledger: Ledger
     plans: Sequence[Outcome] = ()
+    household_events: dict[str, Array] | None = None
 
 
 def base_population(model: Model, notes: Notes) -> Array:
@@ -48,6 +49,10 @@ def base_population(model: Model, notes: Notes) -> Array:
         )
     require_even_ages(model, "a projection")
     population = model.base_population(notes)
+    if model.households:
+        from msproj.analyses.project.households import consistent_base
+
+        return consistent_base(model, model.households, population, notes)
     return population.sum(axis=-1, keepdims=True) if model.static else population
 
 
@@ -77,6 +82,12 @@ def _stage(model: Model, stepper: Stepper, inputs: StepInputs, conditions: list[
         inputs, wanted = scaled_to_targets(inputs, targets, when, partial(_trial, model, when.population))
         conditions = [*((target.condition, level) for target, level in zip(targets, wanted)), *conditions]
     forces = model.forces_of(inputs)
+    if model.households:
+        from msproj.analyses.project.households import household_step
+
+        step, ledger, events, own = household_step(model, model.households, forces, when)
+        ledger = _constrained(model, ledger, [*conditions, *own], when)
+        return Stage(when, inputs, step.forces, step, ledger, household_events=events)
     step = stepper.step(forces)
     ledger = step.advance(when.population)
     return Stage(when, inputs, forces, step, _constrained(model, ledger, conditions, when) if conditions else ledger)
@@ -133,7 +144,8 @@ def _constrained(model: Model, ledger: Ledger, conditions: list[Any], when: When
     try:
         return constrained(ledger, model.axes, conditions)
     except SolutionError as error:
-        raise SolutionError(f"in the step from {when.year:g}, {error.message}", model.places["constraints"]) from None
+        place = model.places["constraints" if model.constraints else "households"]
+        raise SolutionError(f"in the step from {when.year:g}, {error.message}", place) from None
 
 
 def shared_out(model: Model, people: Array, date: When) -> Array:

@@ -60,6 +60,11 @@ class Record:
         self.withheld = False
         self.plans: list[tuple[Any, ...]] = []
         self.adjustments: list[tuple[Any, ...]] = []
+        self.households = None
+        if model.households:
+            from msproj.analyses.project.households import HouseholdRecord
+
+            self.households = HouseholdRecord(model.households, view, notes)
 
     def of(self, base: Array, stages: Iterable[Stage], progress: Progress) -> Tables:
         years = self.model.years
@@ -82,6 +87,8 @@ class Record:
         date = at_instant(self.model.when(year, self.notes), year)
         people = shared_out(self.model, people, date)
         self.population.append(self.view.add(people))
+        if self.households:
+            self.households.add_population(people)
         totals = indicators.weighted_totals(self.model, self.view, people, date)
         self.stocks.append(indicators.of_stocks(self.model, self.view, people) | totals)
 
@@ -96,6 +103,8 @@ class Record:
         if is_routine(moves.size * (len(self.model.years) - 1), "moves", self.detail, self.notes):
             self.moves["moves"].append((pairs, moves))
         self.flows.append(self.step_indicators(stage))
+        if self.households and stage.household_events:
+            self.households.add_step(ledger, stage.household_events, stage.when, bool(self.model.constraints))
         self.adjustments += [
             (stage.when.year, name, term, float(a), float(b)) for name, term, a, b in ledger.adjustments
         ]
@@ -175,7 +184,7 @@ class Record:
             rows = numbered("year", years) | labelled("total", names) | labelled("state", groups)
             numbers = {"trend": np.array(trend), "plan": np.array(plan), "difference": np.subtract(plan, trend)}
             tables["plans"] = long([rows | labelled("term", terms)], numbers)
-        return tables
+        return tables | (self.households.tables(model.years) if self.households else {})
 
     def _warn_of_empty_sides(self) -> None:
         """A side with no events cannot rise, so whatever is to equal it falls to nothing."""

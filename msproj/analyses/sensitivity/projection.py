@@ -15,7 +15,7 @@ import numpy as np
 from msproj.analyses.project.plans import Outcome
 from msproj.analyses.project.steps import Stage, base_population, stages_of
 from msproj.analyses.project.tables import Record
-from msproj.analyses.requirements import is_routine
+from msproj.analyses.requirements import is_routine, refuse_households
 from msproj.analyses.sensitivity.blocks import Block, Key
 from msproj.analyses.sensitivity.indicator import Indicator, chosen, worked_out
 from msproj.analyses.sensitivity.plans import met_again
@@ -37,6 +37,7 @@ def tables_with_slopes(
     model: Model, view: View, detail: bool, notes: Notes, progress: Progress, wanted: str
 ) -> tuple[Tables, Indicator]:
     """The projection's own tables, and `sensitivity`."""
+    refuse_households(model, "--sensitivity")
     if model.method.rounded:
         raise model.error(
             "rounding",

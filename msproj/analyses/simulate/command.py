@@ -10,6 +10,7 @@ import polars as pl
 
 from msproj import limits
 from msproj.analyses.random_options import chosen_seed
+from msproj.analyses.requirements import refuse_households
 from msproj.analyses.result import Result
 from msproj.analyses.runs import begin, finish
 from msproj.analyses.scenario import Scenario
@@ -45,6 +46,7 @@ def simulation(
     if linear:  # resolved anew, so that probabilities and targets are met by the constant rates that lives follow
         scenario = Scenario(replace(written, spec=written.spec.model_copy(update={"method": "exponential"})))
     model, view, notes = begin(scenario, by)
+    refuse_households(model, "simulate")
     if linear:
         notes.warn(
             "simulate holds each rate constant, so it used method: exponential in place of linear. Its results, and "

@@ -1,0 +1,188 @@
+"""The household model in a projection: its base population, its indicators and its tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from msproj.analyses.table_axes import sex_and_age, total_sex_only
+from msproj.arrays import Array, quotient, sum_by
+from msproj.axes import AGE, SEX, States
+from msproj.demography.constraints import Condition
+from msproj.demography.families.base import disagreements, reconciled
+from msproj.demography.families.layout import Layout
+from msproj.demography.families.step import conditions_of, family_step
+from msproj.demography.forces import Forces
+from msproj.demography.ledger import Ledger
+from msproj.demography.stepper import AnyStep
+from msproj.errors import listed
+from msproj.model.fields import When
+from msproj.model.model import Model
+from msproj.model.view import View
+from msproj.notes import WORST, Notes
+from msproj.results.frames import Axis, Tables, labelled, long, numbered, state_axis
+
+_LARGE_ADJUSTMENT = 1e-3  # of the population
+_MANY_BEYOND_TOP = 0.01  # of the births
+
+
+def consistent_base(model: Model, layout: Layout, people: Array, notes: Notes) -> Array:
+    _require_possible(model, layout, "population", people)
+    found = disagreements(layout, people)
+    if not found:
+        if layout.adjusts_base:
+            notes.had_no_effect("households.base", "has no effect, since the base population's households add up")
+        return people
+    if not layout.adjusts_base:
+        raise model.error(
+            "population",
+            f"the households of the base population do not add up: {listed(found, 3, '; ')}. Correct it; or, to "
+            "move people of each sex and age between positions until they do, add under households\n    base: adjust",
+        )
+    adjusted = reconciled(layout, people)
+    if left := disagreements(layout, adjusted):
+        raise model.error(
+            "population",
+            f"base: adjust cannot make the households add up, since it leaves empty cells empty: "
+            f"{listed(left, 3, '; ')}. Give the adults a share in each position and number of children.",
+        )
+    moved = np.abs(adjusted - people).sum(axis=(-3, -2, -1)).max() / 2
+    share = moved / people.sum(axis=(-3, -2, -1)).max()
+    notes.had_effect("households.base")
+    (notes.warn if share > _LARGE_ADJUSTMENT else notes.assume)(
+        f"base: adjust gave {WORST} another position or number of children. The first year of the results has them so",
+        f"{moved:,.6g} people ({share:.2%}) of the base population",
+        share,
+    )
+    return adjusted
+
+
+def household_step(
+    model: Model, layout: Layout, forces: Forces, when: When
+) -> tuple[AnyStep, Ledger, dict[str, Array], list[tuple[Condition, None]]]:
+    """With the conditions that the final adjustment is to meet."""
+    assert when.population is not None
+    for name, migrants in forces.migrants.items():
+        _require_possible(model, layout, name, migrants.counts)
+    return *family_step(layout, forces, when.population, when.notes), [(one, None) for one in conditions_of(layout)]
+
+
+def _require_possible(model: Model, layout: Layout, name: str, counts: Array) -> None:
+    wrong = layout.impossible & counts.any(axis=tuple(range(counts.ndim - 1)))
+    if wrong.any():
+        raise model.error(
+            name,
+            f"{name} has people in {model.axes.states.names[wrong.argmax()]}, but only those who keep a household can "
+            f"have children at home. Give them {layout.children_dimension}: 0, or a position of their own.",
+        )
+
+
+def indicators_of(layout: Layout, view: View, people: Array) -> dict[str, Array]:
+    """A household has the states of the person through whom it is counted."""
+    kept = (people * layout.heads).sum(axis=(SEX, AGE))
+    households, members = view.with_margins(kept), view.with_margins(kept * layout.sizes)
+    found = {
+        "households": households,
+        "one_person_households": view.with_margins(kept * (layout.sizes == 1)),
+        "mean_household_size": quotient(members, households),
+        "private_population": view.with_margins(people.sum(axis=(SEX, AGE)) * ~layout.is_in("institution")),
+    }
+    return {name: total_sex_only(values[..., None, :], layout.axes) for name, values in found.items()}
+
+
+def _kinds(layout: Layout) -> Iterator[tuple[str, int, Array]]:
+    """Each type and size of household, with the cells through which it is counted."""
+    single, couple, women = layout.is_in("single"), layout.is_in("partnered"), layout.axes.only_mothers
+    yield "one_person", 1, layout.heads & single & (layout.children == 0)
+    yield "couple", 2, women & couple & (layout.children == 0)
+    for name, adults, cells in (
+        ("couple_with_children", 2, women & couple),
+        ("lone_mother", 1, women & single),
+        ("lone_father", 1, ~women & single),
+    ):
+        for count in range(1, layout.top + 1):
+            yield name, adults + count, cells & (layout.children == count)
+
+
+def _arrangements(layout: Layout) -> dict[str, Array]:
+    single, couple, parent = layout.is_in("single"), layout.is_in("partnered"), layout.children > 0
+    return {
+        "with_parents": layout.is_in("with_parents"),
+        "alone": single & ~parent,
+        "with_partner": couple & ~parent,
+        "with_partner_and_children": couple & parent,
+        "with_children": single & parent,
+        "institution": layout.is_in("institution"),
+    }
+
+
+def _areas_shown(layout: Layout, view: View) -> tuple[list[Axis], Array]:
+    """Of the dimensions and groups that a view keeps, those that households share; and where each area counts."""
+    first, kept = layout.index[0, 0, :, 0], {}
+    for name, labels in view.states.dimensions.items():
+        codes = view.states.codes(name)[view.members]
+        if layout.within and (len(labels) > 1 or name in layout.within) and (codes == codes[first][layout.area]).all():
+            kept[name] = codes[first]
+    if not kept:
+        return [], np.zeros(layout.areas.size, dtype=int)
+    shown = States({name: view.states.dimensions[name] for name in kept})
+    return [state_axis(shown)], np.ravel_multi_index(tuple(kept.values()), shown.shape)
+
+
+class HouseholdRecord:
+    def __init__(self, layout: Layout, view: View, notes: Notes) -> None:
+        self.layout, self.notes = layout, notes
+        self.area_axes, self.shown = _areas_shown(layout, view)
+        self.kinds, self.arrangements = list(_kinds(layout)), _arrangements(layout)
+        self.households: list[Array] = []
+        self.living: list[Array] = []
+        self.events: list[dict[str, Array]] = []
+
+    def _by_area(self, by_state: Array) -> Array:
+        return sum_by(by_state, self.shown[self.layout.area], self.shown.max() + 1)
+
+    def add_population(self, people: Array) -> None:
+        counts = np.stack([(people * cells).sum(axis=(SEX, AGE)) for *_, cells in self.kinds])
+        self.households.append(self._by_area(counts).T)
+        self.living.append(np.stack([self._by_area(people * cells) for cells in self.arrangements.values()], axis=-1))
+
+    def add_step(self, ledger: Ledger, events: dict[str, Array], when: When, constrained: bool) -> None:
+        moved = np.abs(ledger.corrections[0].transitions.values()).sum(axis=(SEX, AGE))
+        adjusted = self._by_area(ledger.corrections[0].transitions.pairs.by_origin(moved))
+        by_area = {name: sum_by(counts, self.shown, len(adjusted)) for name, counts in events.items()}
+        self.events.append(by_area | {"final_adjustment": adjusted})
+        if (share := adjusted.sum() / max(ledger.end.sum(), 1e-300)) > _LARGE_ADJUSTMENT and not constrained:
+            self.notes.warn(
+                f"to make households add up, the final adjustment added or removed {WORST}. Check that partners and "
+                "children migrate in like numbers, or use narrower age groups. adjustments has the details",
+                f"{adjusted.sum():,.4g} moves ({share:.2%} of the population) in the step from {when.year:g}",
+                share,
+            )
+        if (share := events["placed_beyond_top"].sum() / max(ledger.newborn.sum(), 1e-300)) > _MANY_BEYOND_TOP:
+            layout = self.layout
+            self.notes.warn(
+                f"no household has over {layout.top} children, so further ones were counted in other households: "
+                f"{WORST}. Under states, say {layout.children_dimension}: {list(range(layout.top + 3))}",
+                f"as many as {share:.1%} of the births in the step from {when.year:g}",
+                share,
+            )
+
+    def tables(self, years: Sequence[float]) -> Tables:
+        dates, (names, sizes, _) = numbered("year", years), zip(*self.kinds)
+        kinds, households = labelled("type", names) | {"size": pl.Series(sizes)}, np.stack(self.households)
+        by_age = [*sex_and_age(self.layout.axes), *self.area_axes, labelled("arrangement", list(self.arrangements))]
+        events = np.stack([np.stack(list(step.values()), axis=-1) for step in self.events])
+
+        def table(axes: list[Axis], **values: Array) -> pl.DataFrame:
+            shape = [len(next(iter(axis.values()))) for axis in axes]
+            return long(axes, {name: numbers.reshape(shape) for name, numbers in values.items()})
+
+        return {
+            "households": table([dates, *self.area_axes, kinds], households=households, people=households * sizes),
+            "living_arrangements": table([dates, *by_age], population=np.stack(self.living)),
+            "household_events": table(
+                [numbered("year", years[:-1]), *self.area_axes, labelled("event", list(self.events[0]))], count=events
+            ),
+        }

@@ -1,0 +1,86 @@
+"""One step of the household model: the ordinary step, repeated until its rates agree with its own counts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from msproj.arrays import Array
+from msproj.demography.constraints import Condition, Sum
+from msproj.demography.events import EventSet
+from msproj.demography.families.consequences import Consequences, Links
+from msproj.demography.families.layout import Layout
+from msproj.demography.families.tally import Stated, Tally
+from msproj.demography.forces import Forces
+from msproj.demography.inverse import as_rates
+from msproj.demography.ledger import Ledger
+from msproj.demography.stepper import AnyStep, make_step
+from msproj.notes import Notes
+
+_ROUNDS = 40
+_RAKED_ROUNDS = 3  # the ages of partners and children hardly change after these
+_SETTLED = 1e-8  # of an area's people
+
+
+def family_step(layout: Layout, forces: Forces, start: Array, notes: Notes) -> tuple[AnyStep, Ledger, dict[str, Array]]:
+    """The step, its accounts before the final adjustment, and the households' events by area."""
+    forces = as_rates(forces, notes)[0]
+    stated, links = Stated.of(layout, forces), None
+    # Net emigrants may be missing from a state until the moves into it are known.
+    lenient = replace(forces, method=replace(forces.method, cap_overdraft=True))
+    ledger = make_step(lenient, Notes()).advance(start)
+    members = np.equal.outer(layout.area, np.arange(layout.areas.size)) * 1.0
+    for done in range(_ROUNDS):
+        tally, before = Tally.of(layout, stated, ledger), ledger.end
+        if links is None or done < _RAKED_ROUNDS:
+            links = Links(layout, tally, links)
+        found = Consequences(layout, stated, tally, links, forces.mother_moves)
+        transitions, said = stated.others + found.flows, Notes()
+        step = make_step(replace(lenient, transitions=transitions), said)
+        ledger = step.advance(start)
+        change, people = (counts.sum(axis=(-3, -2)) @ members for counts in (np.abs(ledger.end - before), before))
+        if done >= _RAKED_ROUNDS and (change <= _SETTLED * people).all():
+            break
+    if ledger.shortfall.any():
+        step = make_step(replace(forces, transitions=transitions), notes)
+        return step, step.advance(start), found.events
+    notes.include(said)
+    return step, ledger, found.events
+
+
+def conditions_of(layout: Layout) -> list[Condition]:
+    """What must hold at the end of a step. Only moves in position and children may change for it."""
+    axes, areas, counts = layout.axes, layout.areas.size, layout.top + 1
+    own_moves = EventSet("moves", np.ones((1, 1, 1), dtype=bool), changing=layout.position * counts + layout.children)
+
+    def side(cells: Array, times: Array | float, rows: Array, labels: list[str]) -> Sum:
+        people = EventSet("population", np.broadcast_to(cells, axes.shape))
+        return Sum(((people, times, False),), rows[None, None, :], tuple(labels))
+
+    partnered = layout.having("partnered")
+    classes = (np.searchsorted(partnered, layout.position) * counts + layout.children) * areas + layout.area
+    couples = [
+        side(layout.is_in("partnered") & cells, 1.0, classes, [f"{who}, {name}" for name in _class_names(layout)])
+        for who, cells in (("women", axes.only_mothers), ("men", ~axes.only_mothers))
+    ]
+    children = [
+        side(cells, times, layout.area, [who + layout.in_area(area) for area in range(areas)])
+        for who, cells, times in (
+            ("living with parents", layout.is_in("with_parents"), 1.0),
+            ("children in households", layout.heads, layout.children),
+        )
+    ]
+    return [
+        Condition(name, tuple(sides), ("moves",), own_moves)
+        for name, sides in (("households: couples", couples), ("households: children", children))
+    ]
+
+
+def _class_names(layout: Layout) -> list[str]:
+    return [
+        f"{layout.labels[position]} with {count} at home{layout.in_area(area)}"
+        for position in layout.having("partnered")
+        for count in range(layout.top + 1)
+        for area in range(layout.areas.size)
+    ]
