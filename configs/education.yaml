@@ -26,14 +26,20 @@ births: {sex_ratio: 1.05, state: preschool}
 population:                   # persons in each single year of age
   product:
     - [{sex: female, value: 1}, {sex: male, by_age: {0: 1.04, 50: 0.97, 75: 0.75}}]
-    - {by_age: {0: 5200, 20: 6200, 60: 5600, 70: 4600, 80: 2600, 90: 6000}}
+    - by_age: {0: 5400, 5: 5600, 10: 5800, 15: 6000, 20: 6200, 25: 6400, 30: 6600, 55: 6500, 60: 6000, 65: 5400,
+               70: 4600, 75: 3800, 80: 2800, 85: 1800, 90: 7200}
+    # The young have the shares of this scenario's life table. With more students, degrees would start high and fall.
     - - {state: preschool, by_age: {0: 1, 6: 0}}
       - {state: primary, by_age: {0: 0, 6: 1, 12: 0}}
-      - {state: secondary, by_age: {0: 0, 12: 0.97, 15: 0.93, 18: 0}}
-      - {state: tertiary, by_age: {0: 0, 18: 0.4, 22: 0.15, 25: 0}}
-      - {state: left_primary, by_age: {0: 0, 12: 0.03, 15: 0.07, 18: 0.12, 50: 0.25}}
-      - {state: left_secondary, by_age: {0: 0, 18: 0.48, 22: 0.53, 50: 0.55}}
-      - {state: graduate, by_age: {0: 0, 22: 0.2, 25: 0.35, 50: 0.2}}
+      - {state: secondary, by_age: {0: 0, 12: 0.97, 15: 0.956, 16: 0.927, 17: 0.9, 18: 0}}
+      - state: tertiary
+        by_age: {0: 0, 18: 0.432, 19: 0.411, 20: 0.391, 21: 0.293, 22: 0.169, 23: 0.098, 24: 0.056, 25: 0.033, 26: 0.019,
+                 27: 0.008, 30: 0}
+      - {state: left_primary, by_age: {0: 0, 12: 0.03, 15: 0.044, 16: 0.073, 17: 0.1, 18: 0.114, 50: 0.25}}
+      - state: left_secondary
+        by_age: {0: 0, 18: 0.454, 19: 0.475, 20: 0.495, 21: 0.513, 22: 0.524, 23: 0.53, 24: 0.534, 27: 0.538, 50: 0.55}
+      - state: graduate
+        by_age: {0: 0, 21: 0.08, 22: 0.193, 23: 0.258, 24: 0.296, 25: 0.319, 26: 0.333, 27: 0.34, 30: 0.348, 50: 0.2}
 horizon: {start: 2025, end: 2050}
 
 totals:

@@ -30,8 +30,8 @@ rates:
 fertility:                            # an age pattern, by position and by the children at home
   product:
     - ../sample_inputs/illustrative/fertility.csv
-    - [{position: partner, value: 1.5}, {position: single, value: 0.25}, {position: child, value: 0.1}]
-    - [{children: 0, value: 1.15}, {children: 1, value: 1.5}, {children: [2, 3, 4], value: 0.4}]
+    - [{position: partner, value: 1.55}, {position: single, value: 0.25}, {position: child, value: 0.1}, {position: institution, value: 0}]
+    - [{children: 0, value: 1.15}, {children: 1, value: 1.5}, {children: [2, 3, 4, 5], value: 0.4}]
 births:
   sex_ratio: 1.05
   state: {position: child, children: 0}
@@ -42,5 +42,3 @@ horizon: {start: 2025, end: 2055}
 variants:
   later-leaving:
     changes: [{input: transitions, from: child, multiply: 0.7}]
-  more-separations:
-    changes: [{input: transitions, from: partner, to: single, multiply: 1.5}]

@@ -1,7 +1,9 @@
 """Every example in configs/ runs, from the checkout and from a project that init wrote."""
 
 import numpy as np
+import polars as pl
 import pytest
+from demography.families.models import assert_adds_up
 from polars.testing import assert_frame_equal
 
 import msproj
@@ -55,12 +57,9 @@ def test_the_urban_share_tends_to_the_published_one():
     assert total(tables("stable", "urban-rural")["stable"], "share", state="urban") == pytest.approx(0.697, abs=5e-4)
 
 
-@pytest.mark.parametrize(
-    ("name", "states"), [("marital", ["married", "cohabiting"]), ("households", ["partner", "parent"])]
-)
-def test_partnered_women_equal_partnered_men_in_every_year(name, states):
-    population = tables("project", name)["population"]
-    for state in states:
+def test_partnered_women_equal_partnered_men_in_every_year():
+    population = tables("project", "marital")["population"]
+    for state in ("married", "cohabiting"):
         women, men = (by_year(population, "population", sex=sex, state=state) for sex in ("female", "male"))
         assert women == pytest.approx(men, rel=1e-9)
 
@@ -71,16 +70,24 @@ def test_without_its_constraints_the_marital_example_drifts_apart():
     assert abs(women / men - 1) > 0.005
 
 
-@pytest.mark.parametrize(
-    ("name", "parts"),
-    [
-        ("households", ["size_1", "size_2", "size_3", "size_4_or_more"]),
-        ("households", ["size_1", "couples_without_children", "couples_with_children", "lone_parent_families"]),
-        ("headship", ["one_person_households", "larger_households"]),
-    ],
-)
-def test_households_add_up_by_type_and_by_size(name, parts):
-    indicators = tables("project", name)["indicators"]
+def test_the_family_example_adds_up_in_every_year_with_hardly_any_adjustment():
+    result = msproj.project(CONFIGS / "households.yaml")
+    assert_adds_up(result)
+    assert values(result["household_events"], "count", event="final_adjustment").max() < 1
+    families = result["households"].filter(pl.col("type").str.contains("children|lone"))
+    children = by_year(result.population, "population", position="child") / by_year(families, "households")
+    assert ((children > 1.5) & (children < 2)).all()
+
+
+def test_the_education_example_starts_from_what_its_rates_imply():
+    """Degrees follow the cohorts, which shrink by about 0.7% for each year of age."""
+    degrees = values(tables("project", "education")["indicators"], "value", indicator="degrees", sex="all", state="all")
+    assert np.abs(np.diff(np.log(degrees))).max() < 0.015
+
+
+def test_headship_households_add_up_by_size():
+    parts = ["one_person_households", "larger_households"]
+    indicators = tables("project", "headship")["indicators"]
     whole, *each = (
         values(indicators, "value", indicator=one, sex="all", state="all") for one in ("households", *parts)
     )

@@ -19,6 +19,7 @@ from msproj.reports.canvas import (
     years,
 )
 from msproj.reports.history import history_figure
+from msproj.reports.households import household_figures
 from msproj.reports.local import local_expectancy_figures
 from msproj.reports.plans import plan_figures
 from msproj.reports.pyramid import moving_pyramid
@@ -41,6 +42,7 @@ def projection_figures(run: Run) -> Iterator[Figure]:
         yield history_figure(run)
     if "quantiles" in run.tables:
         yield fan_chart(run)
+    yield from household_figures(run)
     yield _components(run)
     yield from plan_figures(run, _step(run))
     for dimension in run.dimensions:

@@ -107,10 +107,11 @@ def _children_dimension(written: WrittenScenario, axes: Axes, notes: Notes) -> s
     if name not in dimensions:
         own = {"position" if not axes.states.crossed else key: labels for key, labels in dimensions.items()}
         line = ", ".join(f"{_written(key)}: {_list(labels)}" for key, labels in own.items())
+        renamed = "In tables and selectors, write position for state. " * (not axes.states.crossed)
         other = next((key for key, labels in dimensions.items() if counts(labels)), None)
         remedy = f"For {other}, add under households, children: {_written(other)}. Or say" if other else "Say"
         raise written.error(
-            f'households needs a dimension "{name}", for the children whom each adult has at home. {remedy}\n'
+            f'households needs a dimension "{name}", for the children whom each adult has at home. {renamed}{remedy}\n'
             f"    states: {{{line}, {_written(name)}: [0, 1, 2, 3, 4, 5]}}",
             "households",
         )
@@ -151,6 +152,11 @@ def _impossible(model: Model, layout: Layout, has_residual: bool) -> Iterator[tu
         yield (
             "households",
             "households cannot go with rounding, which whole events cannot meet. Say rounding: none.",
+        )
+    if model.method.pooled:
+        yield (
+            "open_group",
+            "households cannot go with pooled age groups. Say open_group: constant.",
         )
     if has_residual:
         yield (

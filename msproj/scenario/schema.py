@@ -300,7 +300,9 @@ class Spec(Section):
         default={}, description="Named, weighted sums of the population or of events."
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
-    households: Households | None = Field(default=None, description="Keep partners, parents and children consistent.")
+    households: Annotated[Households, Deferred()] | None = Field(
+        default=None, description="Keep partners, parents and children consistent."
+    )
 
     simulation: Annotated[Simulation, Deferred()] | None = Field(
         default=None, description="What only individual biographies can honour."

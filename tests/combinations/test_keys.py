@@ -7,6 +7,7 @@ import random
 
 import pytest
 from combinations.assumptions import without
+from combinations.families import families
 from combinations.from_history import from_history
 from combinations.generator import Generator
 from combinations.outcomes import SEEDS, differences
@@ -70,6 +71,7 @@ def test_the_generator_draws_on_every_key_of_the_schema(tmp_path):
     scenarios = [Generator(seed, tmp_path).keys for seed in range(300)]
     scenarios += [study(number, tmp_path) for number in range(len(KINDS))]
     scenarios += [from_history(seed) for seed in range(12)]
+    scenarios += [families(seed) for seed in range(12)]
     used = {key for keys in scenarios for key in keys_used(read_scenario(keys).spec)}
     declared = {
         (kind, name)

@@ -138,6 +138,7 @@ class HouseholdRecord:
         self.kinds, self.arrangements = list(_kinds(layout)), _arrangements(layout)
         self.households: list[Array] = []
         self.living: list[Array] = []
+        self.births = 0.0
         self.events: list[dict[str, Array]] = []
 
     def _by_area(self, by_state: Array) -> Array:
@@ -160,16 +161,20 @@ class HouseholdRecord:
                 f"{adjusted.sum():,.4g} moves ({share:.2%} of the population) in the step from {when.year:g}",
                 share,
             )
-        if (share := events["placed_beyond_top"].sum() / max(ledger.newborn.sum(), 1e-300)) > _MANY_BEYOND_TOP:
-            layout = self.layout
+        self.births += ledger.newborn.sum()
+
+    def _warn_of_top(self) -> None:
+        layout, beyond = self.layout, sum(step["placed_beyond_top"].sum() for step in self.events)
+        if beyond > _MANY_BEYOND_TOP * self.births and beyond > 1e-6 * self.living[0].sum():
             self.notes.warn(
-                f"no household has over {layout.top} children, so further ones were counted in other households: "
-                f"{WORST}. Under states, say {layout.children_dimension}: {list(range(layout.top + 3))}",
-                f"as many as {share:.1%} of the births in the step from {when.year:g}",
-                share,
+                f"no household has over {layout.top} children, so {WORST} further ones were counted in other "
+                f"households. Under states, say {layout.children_dimension}: {list(range(layout.top + 3))}",
+                f"{beyond:,.4g}",
+                beyond,
             )
 
     def tables(self, years: Sequence[float]) -> Tables:
+        self._warn_of_top()
         dates, (names, sizes, _) = numbered("year", years), zip(*self.kinds)
         kinds, households = labelled("type", names) | {"size": pl.Series(sizes)}, np.stack(self.households)
         by_age = [*sex_and_age(self.layout.axes), *self.area_axes, labelled("arrangement", list(self.arrangements))]

@@ -157,7 +157,9 @@ class Consequences:
         """Each brings their children. Here the last axis has the number that the other brings."""
         roles, top = self.layout.roles, self.layout.top
         ways = {
-            a: rates for (a, b), rates in self.stated.positions.items() if b == position and roles[a] != "partnered"
+            origin: rates
+            for (origin, to), rates in self.stated.positions.items()
+            if to == position and roles[origin] != "partnered"
         }
         if not ways:
             return

@@ -75,7 +75,7 @@ class Layout:
 
     @property
     def position(self) -> Array:
-        """(state,), as are the next three."""
+        """(state,), as are the next four."""
         return self._places[0]
 
     @property
@@ -85,6 +85,10 @@ class Layout:
     @property
     def area(self) -> Array:
         return self._places[2]
+
+    @property
+    def area_and_other(self) -> Array:
+        return np.asarray(self.area * self.index.shape[-1] + self._places[3])
 
     def is_in(self, *roles: Role) -> Array:
         return np.isin(self.position, self.having(*roles))

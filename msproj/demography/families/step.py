@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,17 +11,20 @@ from msproj.arrays import Array
 from msproj.demography.constraints import Condition, Sum
 from msproj.demography.events import EventSet
 from msproj.demography.families.consequences import Consequences, Links
+from msproj.demography.families.first_part import NeverNegative
 from msproj.demography.families.layout import Layout
+from msproj.demography.families.mixing import Mixer
 from msproj.demography.families.tally import Stated, Tally
 from msproj.demography.forces import Forces
 from msproj.demography.inverse import as_rates
 from msproj.demography.ledger import Ledger
+from msproj.demography.step import Step
 from msproj.demography.stepper import AnyStep, make_step
 from msproj.notes import Notes
 
 _ROUNDS = 40
 _RAKED_ROUNDS = 3  # the ages of partners and children hardly change after these
-_SETTLED = 1e-8  # of an area's people
+_SETTLED = 1e-7  # of an area's person-years
 
 
 def family_step(layout: Layout, forces: Forces, start: Array, notes: Notes) -> tuple[AnyStep, Ledger, dict[str, Array]]:
@@ -29,24 +33,34 @@ def family_step(layout: Layout, forces: Forces, start: Array, notes: Notes) -> t
     stated, links = Stated.of(layout, forces), None
     # Net emigrants may be missing from a state until the moves into it are known.
     lenient = replace(forces, method=replace(forces.method, cap_overdraft=True))
-    ledger = make_step(lenient, Notes()).advance(start)
-    members = np.equal.outer(layout.area, np.arange(layout.areas.size)) * 1.0
-    for done in range(_ROUNDS):
-        tally, before = Tally.of(layout, stated, ledger), ledger.end
-        if links is None or done < _RAKED_ROUNDS:
+    counts = Tally.counts(layout, stated, _taken(layout, lenient, start, Notes())[1])
+    members, mixer = np.equal.outer(layout.area, np.arange(layout.areas.size)) * 1.0, Mixer(counts.shape[:-4])
+    for done in range(1, _ROUNDS + 1):
+        tally = Tally.of(layout, counts)
+        if links is None or done <= _RAKED_ROUNDS:
             links = Links(layout, tally, links)
         found = Consequences(layout, stated, tally, links, forces.mother_moves)
         transitions, said = stated.others + found.flows, Notes()
-        step = make_step(replace(lenient, transitions=transitions), said)
-        ledger = step.advance(start)
-        change, people = (counts.sum(axis=(-3, -2)) @ members for counts in (np.abs(ledger.end - before), before))
-        if done >= _RAKED_ROUNDS and (change <= _SETTLED * people).all():
-            break
-    if ledger.shortfall.any():
-        step = make_step(replace(forces, transitions=transitions), notes)
-        return step, step.advance(start), found.events
+        step, ledger = _taken(layout, replace(lenient, transitions=transitions), start, said)
+        assumed, counts = counts[..., 0, :, :, :], Tally.counts(layout, stated, ledger)
+        miss = counts[..., 0, :, :, :] - assumed
+        missed, years = (np.abs(cells).sum(axis=(-3, -2)) @ members for cells in (miss, assumed))
+        if done >= _RAKED_ROUNDS:
+            if (missed <= _SETTLED * years).all():
+                break
+            counts = mixer.next(counts, miss)
+    if np.any(ledger.shortfall + ledger.withheld):
+        return *_taken(layout, replace(forces, transitions=transitions), start, notes), found.events
     notes.include(said)
     return step, ledger, found.events
+
+
+def _taken(layout: Layout, forces: Forces, start: Array, notes: Notes) -> tuple[AnyStep, Ledger]:
+    step = make_step(forces, notes)
+    assert isinstance(step, Step)
+    guarded = copy.copy(step)
+    guarded.before = NeverNegative(step.before, step.old, layout, notes)
+    return step, guarded.advance(start)
 
 
 def conditions_of(layout: Layout) -> list[Condition]:

@@ -83,13 +83,20 @@ class Tally:
     years: Grids
     deaths: Grids
     births: Grids  # by the mother
-    left_at_age: Grids  # those who left their position on a birthday
+    left_at_age: Grids  # those who left their position on a birthday, at the age that they had before it
     arrived: Grids  # net, from abroad and from other areas
     travelled: Grids  # arrivals and departures together
 
     @staticmethod
-    def of(layout: Layout, stated: Stated, ledger: Ledger) -> Tally:
-        years = np.maximum(sum(spell.passage.exposure for spell in ledger.spells), 0)
+    def of(layout: Layout, counts: Array) -> Tally:
+        years, deaths, births, left, arrived, travelled = np.moveaxis(counts, -4, 0)
+        years, births, travelled = (np.maximum(never_negative, 0) for never_negative in (years, births, travelled))
+        return Tally(*map(layout.grids, (years, deaths, births, left, arrived, travelled)))
+
+    @staticmethod
+    def counts(layout: Layout, stated: Stated, ledger: Ledger) -> Array:
+        """(..., field, sex, age, state)."""
+        years = ledger.spells[0].passage.exposure + ledger.spells[1].passage.exposure
         jumps, jumpers = ledger.jumps
         arrivals = ledger.immigration + np.maximum(ledger.net_migration, 0)
         departures = ledger.emigrants + np.maximum(-ledger.net_migration, 0)
@@ -97,9 +104,10 @@ class Tally:
             between = _only(flows, layout.area, changed=True)
             arrivals, departures = arrivals + between.inflow(people), departures + between.outflow * people
         left = _only(_only(jumps, layout.area, changed=False), layout.position, changed=True).outflow * jumpers
-        births = np.maximum(ledger.births, 0) * layout.axes.only_mothers
+        left = np.roll(left, -1, axis=-2)
+        births = ledger.births * layout.axes.only_mothers
         counts = years, ledger.deaths, births, left, arrivals - departures, np.abs(arrivals) + np.abs(departures)
-        return Tally(*map(layout.grids, counts))
+        return np.stack(np.broadcast_arrays(*counts), axis=-4)
 
 
 class Moves:
