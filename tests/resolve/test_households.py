@@ -17,7 +17,7 @@ def offered(keys, *words):
 
 def test_each_missing_key_is_offered_as_a_line_that_works():
     keys = small(*FAMILY, top=5)
-    early = keys | {"states": keys["states"]["position"], "births": {"sex_ratio": 1}, "population": None}
+    early = keys | {"states": keys["states"]["position"], "births": {"sex_ratio": 1}, "population": 0}
     keys |= offered(early, 'a dimension "children"', "write position for state")
     del keys["rates"]["transitions"]
     keys["rates"] |= offered(keys, "rates of leaving home")

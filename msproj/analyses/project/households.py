@@ -158,23 +158,38 @@ class HouseholdRecord:
             self.notes.warn(
                 f"to make households add up, the final adjustment added or removed {WORST}. Check that partners and "
                 "children migrate in like numbers, or use narrower age groups. adjustments has the details",
-                f"{adjusted.sum():,.4g} moves ({share:.2%} of the population) in the step from {when.year:g}",
+                f"{adjusted.sum():,.0f} moves ({share:.2%} of the population) in the step from {when.year:g}",
                 share,
             )
         self.births += ledger.newborn.sum()
 
-    def _warn_of_top(self) -> None:
-        layout, beyond = self.layout, sum(step["placed_beyond_top"].sum() for step in self.events)
-        if beyond > _MANY_BEYOND_TOP * self.births and beyond > 1e-6 * self.living[0].sum():
+    def _in_all(self, *events: str) -> float:
+        return float(sum(step[name].sum() for step in self.events for name in events))
+
+    def _tell_of_rules(self) -> None:
+        """Of those that show the inputs to be at odds with whole families."""
+        layout, beyond, few = self.layout, self._in_all("placed_beyond_top"), 1e-6 * self.living[0].sum()
+        partners, children = (
+            self._in_all("parted_by_migration"),
+            self._in_all("placed_by_migration", "lost_by_migration"),
+        )
+        if partners + children > few:
+            self.notes.assume(
+                f"migration is of persons, and did not match {WORST} with their families. Such partners became "
+                "single, and such children joined or left other households: see household_events",
+                f"{partners:,.0f} partners and {children:,.0f} children",
+                partners + children,
+            )
+        if beyond > max(_MANY_BEYOND_TOP * self.births, few):
             self.notes.warn(
                 f"no household has over {layout.top} children, so {WORST} further ones were counted in other "
                 f"households. Under states, say {layout.children_dimension}: {list(range(layout.top + 3))}",
-                f"{beyond:,.4g}",
+                f"{beyond:,.0f}",
                 beyond,
             )
 
     def tables(self, years: Sequence[float]) -> Tables:
-        self._warn_of_top()
+        self._tell_of_rules()
         dates, (names, sizes, _) = numbered("year", years), zip(*self.kinds)
         kinds, households = labelled("type", names) | {"size": pl.Series(sizes)}, np.stack(self.households)
         by_age = [*sex_and_age(self.layout.axes), *self.area_axes, labelled("arrangement", list(self.arrangements))]

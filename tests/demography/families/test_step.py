@@ -135,6 +135,7 @@ def test_migrants_stay_as_stated_and_those_without_their_family_are_counted():
     result = projected(people("partner", 0, 30, 1000), immigration=arrivals)
     assert happened(result, "parted_by_migration") == near(40) == at_end(result, position="single", sex="female")
     assert happened(result, "placed_by_migration") == near(30) == at_end(result, position="child")
+    assert any("did not match 40 partners and 30 children" in note for note in result.assumptions)
 
 
 def test_whole_families_who_migrate_need_no_moves():
