@@ -28,8 +28,8 @@ def main() -> None:
                 key=lambda kind: abs(found[kind] / counts[kind] - 1),
             )
             print(
-                f"steps of {width}, year {year}: households {ours / theirs - 1:+.1%}; of another type or size {apart:.1%}; "
-                f"worst of the kinds over 1%: {worst} {found[worst] / counts[worst] - 1:+.0%}"
+                f"steps of {width}, year {year}: households {ours / theirs - 1:+.1%}; "
+                f"of another type or size {apart:.1%}; worst of the kinds over 1%: {worst} {found[worst] / counts[worst] - 1:+.0%}"
             )
 
 

@@ -57,6 +57,11 @@ def note_unused(spec: Spec, model: Model | None, command: str, options: Mapping[
             notes.assume(f"{key} has no effect, since {why}")
     if model and "births.mothers" in used:
         _note_timing(spec, model, notes)
+    if "households" in used and spec.households and spec.targets.life_expectancy:
+        notes.assume(
+            "targets.life_expectancy is met before households add their moves, so where death rates differ by "
+            "position or children, the indicator life_expectancy can miss it"
+        )
     if model and command == "project" and (scaled := _scaled_exits(spec, model)):
         met = "; targets.life_expectancy is met before that" * bool(spec.targets.life_expectancy)
         notes.assume(f"life_expectancy is for the scaled {scaled}, so it can differ from a life table's{met}")
@@ -68,8 +73,7 @@ def _scaled_exits(spec: Spec, model: Model) -> str:
         {"emigration"} if spec.targets.emigration else set()
     )
     competes = "emigration" in kinds and bool(_competing(model))
-    moves = bool(kinds & {"moves_in", "moves_out"} or (model.households and spec.targets.life_expectancy))
-    return " and ".join(["moves"] * moves + ["emigration"] * competes)
+    return " and ".join(["moves"] * bool(kinds & {"moves_in", "moves_out"}) + ["emigration"] * competes)
 
 
 def _note_timing(spec: Spec, model: Model, notes: Notes) -> None:

@@ -20,6 +20,7 @@ from msproj.reports.canvas import (
     years,
 )
 
+_OF_HOUSEHOLDS = {"households": "Households", "mean_household_size": "Mean household size (people)"}
 _MOST_TOTALS = 8
 
 
@@ -36,6 +37,7 @@ def indicator_titles(run: Run) -> dict[str, str]:
         "life_expectancy": f"Life expectancy (years{_from_age(run)})",
         "median_age": "Median age (years)",
         "old_dependency_ratio": f"Old-age dependency ({float(old):g}+ / {float(young):g}–{float(old) - 1:g})",
+        **(_OF_HOUSEHOLDS if run.record["scenario"].get("households") else {}),
     } | {name: name for name in list(run.record["scenario"].get("totals", {}))[:_MOST_TOTALS]}
 
 

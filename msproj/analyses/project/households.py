@@ -53,7 +53,7 @@ def consistent_base(model: Model, layout: Layout, people: Array, notes: Notes) -
     notes.had_effect("households.base")
     (notes.warn if share > _LARGE_ADJUSTMENT else notes.assume)(
         f"base: adjust gave {WORST} another position or number of children. The first year of the results has them so",
-        f"{moved:,.6g} people ({share:.2%}) of the base population",
+        f"{moved:,.{0 if moved >= 10 else 2}f} people ({share:.2%}) of the base population",
         share,
     )
     return adjusted
