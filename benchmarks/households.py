@@ -29,7 +29,8 @@ def main() -> None:
             )
             print(
                 f"steps of {width}, year {year}: households {ours / theirs - 1:+.1%}; "
-                f"of another type or size {apart:.1%}; worst of the kinds over 1%: {worst} {found[worst] / counts[worst] - 1:+.0%}"
+                f"of another type or size {apart:.1%}; "
+                f"worst of the kinds over 1%: {worst} {found[worst] / counts[worst] - 1:+.0%}"
             )
 
 

@@ -9,7 +9,7 @@ import msproj
 
 GALLERY = {path.stem: path for path in sorted((ROOT / "configs").glob("*.yaml"))}
 TEXTS = {name: "\n" + path.read_text(encoding="utf-8") for name, path in GALLERY.items()}
-LIVES = [name for name, text in TEXTS.items() if "\nestimate:" not in text and name != "sullivan"]
+LIVES = [name for name, text in TEXTS.items() if "\nestimate:" not in text and name not in ("sullivan", "households")]
 PROJECTIONS = [name for name in LIVES if "\nhorizon:" in TEXTS[name] and "\npopulation:" in TEXTS[name]]
 MODEL = {
     "states": ["a", "b"],

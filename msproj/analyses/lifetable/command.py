@@ -39,8 +39,8 @@ def life_series(
     decompose: bool = False,
 ) -> Result:
     model, view, notes = begin(scenario, by)
-    for one in filter(None, [scenario, other]):
-        refuse_households(one._model, "lifetable")
+    for given in filter(None, [scenario, other]):
+        refuse_households(given._model, "lifetable")
     if year is not None and born is not None:
         raise InputError("a life table is for a period or for a cohort. Give --year or --born, not both.")
     kind, asked = ("year", year) if born is None else ("born", born)

@@ -32,6 +32,10 @@ def _by_area(counts: Array) -> Array:
     return added(counts, SEX, AGE, CHILDREN, OTHER)
 
 
+def _together(grids: Iterable[Array]) -> Array:
+    return np.asarray(sum(grids))
+
+
 def _to_harmonic_mean(own: Array, other: Array) -> Array:
     return ratio(2 * other, own + other)
 
@@ -138,8 +142,8 @@ class Consequences:
     def _births(self, mother_moves: Flows | None) -> None:
         """A mother who has no household starts one. The step may count births from other women than its moves."""
         layout, fertility = self.layout, self.stated.fertility
-        expected = sum(_by_area(rates * years) for rates, years in zip(fertility, self.years))
-        factor = ratio(_by_area(sum(self.tally.births)), expected)
+        expected = _together(_by_area(rates * years) for rates, years in zip(fertility, self.years))
+        factor = ratio(_by_area(_together(self.tally.births)), expected)
         newborn = (np.arange(len(layout.axes.ages)) == 0)[:, None, None, None]
         for position, role in enumerate(layout.roles):
             rates = factor * fertility[position]
@@ -163,7 +167,7 @@ class Consequences:
         }
         if not ways:
             return
-        asked = added(sum(rates * self.years[origin] for origin, rates in ways.items()), OTHER)
+        asked = added(_together(rates * self.years[origin] for origin, rates in ways.items()), OTHER)
         offered = np.swapaxes(self.partners.of_partners(asked), CHILDREN, OTHER)
         shares = ratio(offered, added(offered, OTHER))
         each_sex = added(asked, AGE, CHILDREN)
@@ -259,7 +263,7 @@ class Consequences:
         keepers, weighted = self.layout.having("single", "partnered"), self.generations.of_children
         gone = np.maximum(self.gone, 0)
         rates = self.counts * ratio(weighted(gone), weighted(self.at_home))
-        rates = rates * ratio(_by_area(self.gone), sum(_by_area(rates * self._heads(at)) for at in keepers))
+        rates = rates * ratio(_by_area(self.gone), _together(_by_area(rates * self._heads(at)) for at in keepers))
         for position in keepers:
             self._move(position, position, self._with_men(position, rates), np.maximum(self.same - 1, 0))
 

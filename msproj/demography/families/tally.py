@@ -54,7 +54,7 @@ class Stated:
                     for ends, rates in self.positions.items()
                     if ends[end] == position and layout.roles[ends[1]] != "institution"
                 }
-                by_sex = np.any([[False, False], *moves.values()], axis=0)
+                by_sex = np.reshape(list(moves.values()), (-1, 2)).any(axis=0)
                 if by_sex.any() and not by_sex.all():
                     origin, to = (layout.labels[at] for at in next(ends for ends in moves if moves[ends].any()))
                     sex = layout.axes.sexes[int(by_sex.argmin())]
