@@ -220,10 +220,10 @@ class Consequences:
         """Those who are old enough to leave home keep a household themselves, and the others are placed."""
         layout = self.layout
         bereft = self.bereft + added(self.counts * self._over(self.tally.deaths, "single"), CHILDREN, OTHER)
-        orphans = self.generations.children_of(np.maximum(bereft, 0), self.at_home)
-        grown = orphans * self.stated.can_leave
+        risks = self.generations.risks(np.maximum(bereft, 0), self.at_home)
+        orphans, grown = risks * self.at_home, risks * self.at_home * self.stated.can_leave
         for position in layout.having("with_parents"):
-            self.moves.add(position, layout.single, ratio(grown, self.at_home), self.none)
+            self.moves.add(position, layout.single, risks * self.stated.can_leave, self.none)
         self.homeless = self.homeless + orphans - grown
         self._count("orphans_on_their_own", grown)
         self._count("orphans_placed", orphans - grown)

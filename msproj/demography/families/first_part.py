@@ -12,12 +12,16 @@ from typing import Any
 import numpy as np
 
 from msproj.arrays import Array, sum_by
-from msproj.demography.families.layout import Layout, ratio
+from msproj.axes import STATE
+from msproj.demography.families.layout import Layout, added, ratio
 from msproj.demography.intervals import Exits
 from msproj.demography.overdraft import ROUND_OFF
 from msproj.demography.passage import Intervals, Passage
 from msproj.demography.series import intervals
 from msproj.notes import Notes
+
+# Of a cohort. So little is dropped, within the accounts' tolerance, since mixing would change the whole cohort for it.
+_NEGLIGIBLE = 5e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +44,20 @@ class NeverNegative:
 
     def leave(self, people: Array) -> Passage:
         passage = self.given.leave(people)
-        negative = passage.end < -ROUND_OFF * people.sum(axis=-1, keepdims=True)
+        cohorts = people.sum(axis=-1, keepdims=True)
+        negative = passage.end < -ROUND_OFF * cohorts
         ages = np.flatnonzero(np.moveaxis(negative, -2, 0).reshape(negative.shape[-2], -1).any(axis=1)[:-1])
         if not len(ages):
             return passage
         own = passage.map(lambda counts: counts[..., ages, :])
         half = self._half_step(ages, people[..., ages, :], own)
-        needed = ratio(-own.end * negative[..., ages, :], half.end - own.end)
+        needed = ratio(np.maximum(-own.end - _NEGLIGIBLE * cohorts[..., ages, :], 0), half.end - own.end)
         share = np.minimum(needed.max(axis=-1, keepdims=True), 1)
         for whole, old, new in zip(passage.arrays, own.arrays, half.arrays):
             whole[..., ages, :] = old + share * (new - old)
+        end = passage.end[..., ages, :]
+        kept = np.maximum(end, 0)
+        passage.end[..., ages, :] = kept * ratio(added(end, STATE), added(kept, STATE))
         return passage
 
     def _half_step(self, ages: Array, people: Array, like: Passage) -> Passage:

@@ -73,10 +73,10 @@ class Generations:
         """For each sex and age of a parent: counts by the child's age, weighted by how often it is their child's."""
         return _by_age(self.seed, self.factors * counts)
 
-    def children_of(self, parents: Array, children: Array) -> Array:
-        """From a count of children by their parent's age, to one by their own. `children` are all those at home."""
-        shares = _by_age(np.swapaxes(self.seed, -1, -2), ratio(parents, self.of_children(children)))
-        return added(self.factors * children * shares, SEX)
+    def risks(self, events: Array, children: Array) -> Array:
+        """From children's events by their parent's age, to rates by their own. `children` are all those at home."""
+        shares = _by_age(np.swapaxes(self.seed, -1, -2), ratio(events, self.of_children(children)))
+        return added(self.factors * shares, SEX)
 
     def homes_for(self, children: Array, adults: Array) -> Array:
         """Children for each adult, when each child goes to one of the `adults` who is of an age to be its parent."""
