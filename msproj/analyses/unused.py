@@ -33,6 +33,7 @@ _PROJECTION = (
     | _MIGRATION
     | _OF_MIGRANTS
     | {*("totals", "lifetable.start", "constraints", "rounding", "targets.emigration", "targets.totals")}
+    | {"households"}
 )
 # The run that does use a key, where that is not plain.
 _ELSEWHERE = {
@@ -41,7 +42,7 @@ _ELSEWHERE = {
     "simulation": "for simulate",
     "kin": "for kin of two sexes",
     "estimate": "for estimate",
-    **dict.fromkeys(("constraints", "targets.totals", "convention"), "for the steps of a projection"),
+    **dict.fromkeys(("constraints", "targets.totals", "convention", "households"), "for the steps of a projection"),
 }
 
 
@@ -57,6 +58,11 @@ def note_unused(spec: Spec, model: Model | None, command: str, options: Mapping[
             notes.assume(f"{key} has no effect, since {why}")
     if model and "births.mothers" in used:
         _note_timing(spec, model, notes)
+    if "households" in used and spec.households and spec.targets.life_expectancy:
+        notes.assume(
+            "targets.life_expectancy is met before households add their moves, so where death rates differ by "
+            "position or children, the indicator life_expectancy can miss it"
+        )
     if model and command == "project" and (scaled := _scaled_exits(spec, model)):
         met = "; targets.life_expectancy is met before that" * bool(spec.targets.life_expectancy)
         notes.assume(f"life_expectancy is for the scaled {scaled}, so it can differ from a life table's{met}")

@@ -12,7 +12,7 @@ import numpy as np
 from msproj import limits
 from msproj.analyses.kin.rates import Rates
 from msproj.analyses.kin.tables import Counts
-from msproj.analyses.requirements import require_even_ages
+from msproj.analyses.requirements import refuse_households, require_even_ages
 from msproj.analyses.result import Result
 from msproj.analyses.runs import begin, finish
 from msproj.analyses.scenario import Scenario
@@ -36,6 +36,7 @@ def expected_kin(scenario: Scenario, year: Any, born: Any, by: Any, detail: bool
     model, view, notes = begin(scenario, by)
     if year is not None and born is not None:
         raise InputError("kin are for a period or for a cohort. Give --year or --born, not both.")
+    refuse_households(model, "kin")
     _require_inputs(scenario, model, view)
     kind, asked = ("year", year) if born is None else ("born", born)
     several = hasattr(asked, "__iter__")
