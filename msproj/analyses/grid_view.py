@@ -12,7 +12,7 @@ from msproj.readers.delimited import Text
 from msproj.readers.table import Table
 from msproj.readers.workbook import Sheet
 from msproj.scenario.grid import letter
-from msproj.scenario.quantity import Part
+from msproj.scenario.quantity import Part, line_in
 
 _FIRST_COLUMNS, _CELL_WIDTH = 7, 16
 
@@ -78,10 +78,11 @@ def roles_of(cells: Cells) -> list[str]:
 
     lines = ["How it was read:"] + [f"  header: line {listed(table.header_lines)}"] * bool(table.header_lines)
     for name, coded in cells.dimensions.items():
-        place = "the headers" if coded.column is None else named([coded.column])
-        lines.append(f"  {name}: {'headings in ' * (cells.how.get('headings') == name)}{place}")
+        line = line_in(cells.layout.wide.get(name, []))
+        place = named([coded.column]) if coded.column is not None else f"line {line}" if line else "the headers"
+        lines.append(f"  {name}: {'headings in ' * (name in cells.layout.headings)}{place}")
     lines.append(f"  numbers: {named(cells.value_columns)}")
     lines += [f"  rows chosen by: {named(cells.filtered)}"] * bool(cells.filtered)
-    skipped = cells.how["skipped_lines"]
+    skipped = cells.skipped_lines
     lines += [f"  ignored: {named(cells.ignored)}"] * bool(cells.ignored)
     return lines + [f"  notes: line{'s' * (len(skipped) > 1)} {listed(skipped)}"] * bool(skipped)

@@ -24,6 +24,7 @@ from msproj.quantities.space import Role, Space
 from msproj.quantities.subtotals import parts_only
 from msproj.readers import labels
 from msproj.readers.cells import Cells, read_cells
+from msproj.readers.delimited import Text
 from msproj.readers.formats import opened
 from msproj.readers.patterns import names_in
 from msproj.readers.remedies import LOSING, Options, Remediable, as_yaml
@@ -81,8 +82,8 @@ def inspection(file: str | os.PathLike[str], options: Mapping[str, Any]) -> Insp
             stated |= remedy
             part = _part(stated)
 
-    inferred = _inferred(reading.cells, part) if reading.cells else {}
-    found = Inspection(stated | {key: own for key, own in inferred.items() if key not in stated or key == "columns"})
+    whole = stated | (_inferred(reading, part, stated) if reading.cells else {})
+    found = Inspection({key: own for key, own in whole.items() if own is not None})
     found.problems, found.warnings = reading.problems, reading.notes.warnings
     found._sections = [reading.view(part), roles_of(reading.cells) if reading.cells else []]
     if reading.entries:
@@ -92,6 +93,8 @@ def inspection(file: str | os.PathLike[str], options: Mapping[str, Any]) -> Insp
         found.warnings += [text.replace(WORST, case) for text, case, _ in by_year[max(by_year)]] if by_year else []
         found._sections.append(_summary(reading.entries, found.totals))
     found.warnings += [f"{key} was chosen for you{loss}" for key, loss in losses.items()]
+    if "column" in chosen and "column" not in found.options:
+        chosen.setdefault("pattern", []).extend(chosen.pop("column"))
     remarks = {key: f"  # chosen{losses.get(key, '')}" for key in chosen}
     reasons = [f"  {key}: {why}." for key, causes in chosen.items() for why in causes]
     found._sections.append(["Chosen for you, so check them; --set KEY=VALUE tries others:", *reasons] if chosen else [])
@@ -125,7 +128,7 @@ class _Reading:
         self.content = self.content or opened(self.data, self.name, part, self.notes)
         if isinstance(self.content, Table) and part.range:
             raise InputError("range is for text and workbooks. Choose the rows with where or drop.")
-        named = (part.column, *part.columns.values(), *part.where, *part.drop)
+        named = (*(part.column or ()), *part.columns.values(), *part.where, *part.drop)
         known = frozenset(labels.folded(name) for name in named if name)
         self.table = table = self.content if isinstance(self.content, Table) else self.content.table(part, known)
         space = _space(table, part)
@@ -167,10 +170,10 @@ def _used(cells: Cells, name: str) -> list[str]:
 
 def _space(table: Table, part: Part, sexes: tuple[str, ...] = ("female", "male")) -> Space:
     """A model that has whatever ages the table has, and tells no states apart."""
-    named = [*part.columns, part.wide, *(name for own in part.pattern.values() for name in names_in(own))]
+    named = [*part.columns, *part.wide, *(name for own in part.pattern.values() for name in names_in(own))]
     named += [labels.dimension_named(header) for header in table.headers] + ["from", "to"] * bool(part.rows)
     passing = (*part.where, *part.drop, *(part.add_over or ()))
-    passing = tuple(name for name in passing if name not in (*part.columns, "from", "to"))
+    passing = tuple(name for name in passing if name not in (*part.columns.keys() - part.headings, "from", "to"))
     others = dict.fromkeys(
         ["state", *(name for name in named if name and name not in ("year", "sex", "age", *passing))], (ALL,)
     )
@@ -178,17 +181,15 @@ def _space(table: Table, part: Part, sexes: tuple[str, ...] = ("female", "male")
     return Space(axes, Role("the table", count=True, signed=True), axes.bounds)
 
 
-def _inferred(cells: Cells, part: Part) -> Options:
-    """Those of the inferred options that would make the reading hold if the file gained a column or a title."""
-    found = {key: cells.how[key] for key in ("sheet", "header", "column") if cells.how.get(key)}
-    columns = {
-        name: own
-        for name, own in cells.how["columns"].items()
-        if name not in cells.added and not own.startswith("{") and own != name
-    }
-    found |= {"columns": columns | part.columns} if columns else {}
-    found |= {"decimal": ","} if cells.how["decimal"] == "," else {}
-    return {key: own for key, own in found.items() if key != "column" or not (part.pattern.get("header") or part.wide)}
+def _inferred(reading: _Reading, part: Part, stated: Options) -> Options:
+    """With these beside those stated, nothing is left to infer."""
+    assert reading.cells
+    found = reading.cells.options
+    if not part.encoding and isinstance(reading.content, Text) and "\ufffd".encode() in reading.content.data:
+        del found["encoding"]  # once it is stated, a byte that it lacks is an error
+    # A `column` or `wide` that was stated loosely has given way to a pattern, or had no effect.
+    replaced = {key: None for key in ("column", "wide") if key in stated}
+    return replaced | found | ({"infer": False} if reading.entries else {})
 
 
 def _totals(entries: Entries, scale: float) -> pl.DataFrame:

@@ -20,7 +20,7 @@ from msproj.readers.cells import Cells
 from msproj.readers.dimensions import belongs
 from msproj.readers.layout import is_number
 from msproj.readers.remedies import Options, losing, remediable
-from msproj.scenario.quantity import HEADER, Part
+from msproj.scenario.quantity import Part
 
 Remedies = list[tuple[str, Options]]
 _MOST_STRETCHES = 20
@@ -121,39 +121,30 @@ def _without(cells: Cells, rows: Array) -> str | None:
 
 def _across(cells: Cells, part: Part, counts: bool, cause: str, a: int, b: int) -> InputError:
     table, (row, first), (_, second) = cells.table, cells.source(a), cells.source(b)
-    apart = next((tier for tier in table.tiers if tier[first] != tier[second]), None)
-    if apart:
-        above = list(dict.fromkeys(apart[column] for column in cells.value_columns))
+    line = next((line for line in table.tier_lines if table.above[line][first] != table.above[line][second]), None)
+    if line:
+        above = list(dict.fromkeys(table.above[line][column] for column in cells.value_columns))
         cause += f" They differ in a line above the header, which has {listed(above, 6)}."
-        if stated := tier_as_pattern(cells, part, apart, "group"):
-            kept = (_totals(above) or above)[0]
-            remedies = [(f'To keep only "{kept}"', stated | {"where": {"group": [kept]}})]
-            remedies += [("If they are parts, to add them up", stated | {"add_over": ["group"]})] * counts
+        if all(above) and [f"line {line}"] not in cells.layout.wide.values():
+            name, kept = f"group{line}" if "group" in part.wide else "group", (_totals(above) or above)[0]
+            stated: Options = {"wide": {name: f"line {line}"}}
+            remedies = [(f'To keep only "{kept}"', stated | {"where": {name: [kept]}})]
+            remedies += [("If they are parts, to add them up", stated | {"add_over": [name]})] * counts
             return remediable(cause, table.place(row), part, *remedies)
-    if table.is_grid and first < second:
+    before = [at for at in cells.value_columns if at < max(first, second)]
+    lead = f"To read only the columns before, and leave out {len(cells.value_columns) - len(before):,}"
+    if table.is_grid and first < second and not part.column:
         cells_before = str(replace(table.extent, end_column=table.origin(second)))
-        lead = f"To read only the columns before, and leave out {sum(at >= second for at in cells.value_columns):,}"
         return remediable(cause, table.place(row), part, (lead, {"range": cells_before}))
-    return InputError(f"{cause} Choose the columns with range, or with a pattern for their headers.", table.place(row))
+    return remediable(cause, table.place(row), part, (lead, _narrowed_to(cells, before)))
 
 
-def tier_as_pattern(cells: Cells, part: Part, apart: list[str], piece: str) -> Options:
-    """The header's lines and a pattern, in which the tier `apart` is `piece`; if each line is one piece."""
-    table, columns = cells.table, cells.value_columns
-    if part.column or part.pattern or part.wide or len(table.header_lines) != 1 or not all(apart[at] for at in columns):
-        return {}
-    across = {name: coded.labels for name, coded in cells.dimensions.items() if coded.column is None}
-    pieces = []
-    for line in (table.headers, *table.tiers):
-        own = [line[at] for at in columns]
-        name = piece if line is apart else next((name for name, texts in across.items() if texts == own), "")
-        pieces.append(f"{{{name}}}")
-    while pieces[-1] == "{}":
-        pieces.pop()
-    if any(f"{{{name}}}" not in pieces for name in across):
-        return {}
-    last = table.header_lines[0]
-    return {"header": f"{last - len(pieces) + 1}-{last}", "pattern": {HEADER: " ".join(pieces[::-1])}}
+def _narrowed_to(cells: Cells, columns: list[int]) -> Options:
+    """The options that read only some of the columns of numbers. They state the rest, which fewer might not show."""
+    layout, kept = cells.layout, [at for at, column in enumerate(cells.value_columns) if column in columns]
+    wide = {name: [place[at] for at in kept] if len(place) > 1 else place for name, place in layout.wide.items()}
+    options = {"columns": layout.columns, "column": list(map(cells.table.reference, columns)), "wide": wide}
+    return {key: own for key, own in (options | {"pattern": layout.pattern}).items() if own} | {"infer": False}
 
 
 def _labels(cells: Cells, column: int) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from msproj.arrays import Array, translated
 from msproj.axes import ALL
-from msproj.errors import InputError, Place, Problems, listed
+from msproj.errors import InputError, Place, Problems
 from msproj.notes import Notes
 from msproj.quantities.selectors import unknown_label
 from msproj.quantities.space import Space
@@ -104,9 +104,6 @@ def understood(cells: Cells, part: Part, space: Space, notes: Notes) -> Entries:
         lacking = {"age": not space.aged, "sex": space.sexes == (ALL,)}.get(name, space.known.get(name) == (ALL,))
         if lacking or name in cells.added:
             collapsed.add(name)
-    if "wide" in cells.how and cells.how.get("column") and not part.column and len(cells.value_columns) > 1:
-        headers = listed((cells.table.headers[column] for column in cells.value_columns), 3)
-        notes.assume(f"{cells.table.name}: the numbers were taken from the columns {headers}")
     entries = Entries(cells, index, meanings, frozenset(collapsed), frozenset(special))
     for name in special:
         entries = entries.keep(entries.index[name] != SKIP)

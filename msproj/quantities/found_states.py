@@ -8,7 +8,6 @@ import numpy as np
 
 from msproj.axes import ALL, Axes, States
 from msproj.notes import Notes
-from msproj.quantities.clashes import tier_as_pattern
 from msproj.quantities.entries import understood
 from msproj.quantities.hidden_totals import require_no_totals
 from msproj.quantities.sources import descendants, located
@@ -36,7 +35,7 @@ def states_in(
     for at in descendants(located(written.spec.population or [], ("population",))):
         part, named = at.part, {name: at.part.selectors[name] for name in sought if name in at.part.selectors}
         if part.source == "file":
-            expected = (*filter(None, [part.column]), *(part.add_over or ()), *known)
+            expected = (*(part.column or ()), *(part.add_over or ()), *known)
             table = files.table(part, written.place(*at.path, "file"), expected)
             cells = _with_states(table, part, known, [name for name in sought if name not in named])
             cells = cells if until is None else _counted_by(cells, until)
@@ -67,10 +66,11 @@ def _places_for(name: str, cells: Cells, part: Part) -> list[tuple[str, Options]
     remedies = [
         (f'If it is "{own}"', {"columns": {name: own}}) for own in _text_columns(cells.table, cells.ignored)[:3]
     ]
-    for tier in cells.table.tiers:
-        above = list(dict.fromkeys(tier[column] for column in cells.value_columns))
-        if len(above) > 1 and (stated := tier_as_pattern(cells, part, tier, name)):
-            remedies.append((f'If they stand above the header, as "{above[0]}" does', stated))
+    for line in cells.table.tier_lines:
+        above = list(dict.fromkeys(cells.table.above[line][column] for column in cells.value_columns))
+        if len(above) > 1 and all(above) and [f"line {line}"] not in cells.layout.wide.values():
+            lead = f'If they stand above the header, as "{above[0]}" does'
+            remedies.append((lead, {"wide": {name: f"line {line}"}}))
     return remedies
 
 
@@ -98,7 +98,7 @@ def _with_states(table: Table, part: Part, known: Mapping[str, Sequence[str] | N
         i for i in (*cells.filtered, *cells.ignored[:30]) if not all(map(is_number, filter(None, sample(table, i))))
     ]
     varied = [i for i in worded if len(np.unique(table.coded(i)[0][cells.table_rows()])) > 1]
-    if len(lacking) == len(varied) == 1:
+    if len(lacking) == len(varied) == 1 and part.infer:
         options: Options = {"columns": part.columns | {lacking[0]: table.reference(varied[0])}}
         return read_cells(table, part.model_copy(update=options), known, Notes())
     return cells

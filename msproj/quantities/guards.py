@@ -55,7 +55,7 @@ def _sayings(cells: Cells) -> Iterator[str]:
         yield from (table.headers[column], table.units.get(table.headers[column], ""))
         yield from (tier[column] for tier in table.tiers)
         if table.crowded is not None:  # rows of units
-            skipped = [at for at in range(min(row, 12)) if table.lines[at] in cells.how["skipped_lines"]]
+            skipped = [at for at in range(min(row, 12)) if table.lines[at] in cells.skipped_lines]
             yield from (table.cell(at, column) for at in skipped)
     for column in (*cells.filtered, *cells.ignored[:40]):
         text = table.cell(row, column)
@@ -65,7 +65,7 @@ def _sayings(cells: Cells) -> Iterator[str]:
     beside = {table.headers[column] for column in cells.ignored} | {cell for tier in table.tiers for cell in tier}
     yield from (title for title in table.titles if title not in beside or len(title) > 30)
     yield from table.file_titles
-    for line in cells.how["skipped_lines"]:
+    for line in cells.skipped_lines:
         note = table.cell(bisect_left(table.lines, line), 0)
         yield note if _NOTE_OF_UNIT.search(labels.plain(note)) else ""
 

@@ -92,7 +92,7 @@ def _owners(cells: Cells, part: Part, name: str, space: Space) -> Iterator[tuple
     """The labels of a dimension that the kept rows, the chosen columns, the sheet or the title bear."""
     table, rename, known = cells.table, Renamer(part), space.known[name]
     (row, chosen), (last, _) = cells.source(0), cells.source(len(cells.values) - 1)
-    is_cut = bool(part.where or part.drop or part.range)
+    is_cut = bool(part.where or part.drop or part.range or not part.infer)
     for column in (*cells.filtered, *cells.ignored[:40]):
         label = rename(table.cell(row, column), name)
         # One or two letters could be a flag or a unit, unless they are the model's own throughout.
@@ -105,9 +105,10 @@ def _owners(cells: Cells, part: Part, name: str, space: Space) -> Iterator[tuple
             yield "the columns that are kept are", label
     texts = [
         ("column", table.headers[chosen]),
-        ("sheet", cells.how.get("sheet", "")),
+        ("sheet", table.how.get("sheet", "")),
         ("title", next(iter(table.titles), "")),
         ("title", " ; ".join(table.titles[:6])),
+        *(("header", tier[chosen]) for tier in table.tiers if not part.infer),
     ]
     for where, text in texts:
         found = [word for word in labels_inside(text, name, known) if _is_telling(word, text, name, where, known)]

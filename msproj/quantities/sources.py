@@ -154,7 +154,7 @@ class Sources:
             part, counts = at.part, counts or bool(at.part.shares_of)
             with self._reading(at):
                 table = self.files.table(
-                    part, self.place(at, "file"), (*filter(None, [part.column]), *(part.add_over or ()), *space.known)
+                    part, self.place(at, "file"), (*(part.column or ()), *(part.add_over or ()), *space.known)
                 )
                 selected = {name for one in at.lineage for name in one.part.selectors}
                 selected |= {space.moving or ""} if "from" in selected else set()

@@ -71,7 +71,7 @@ def _wrapped_header(cells: Cells, name: str, known: Sequence[str] | None, strang
     if len(table.header_lines) != 1 or not columns:
         return None
     line, ways = table.header_lines[0], {}
-    if table.lines[0] == line + 1 and line + 1 in cells.how["skipped_lines"]:
+    if table.lines[0] == line + 1 and line + 1 in cells.skipped_lines:
         ways[f"{line}-{line + 1}"] = [f"{table.headers[at]} {table.cell(0, at)}" for at in columns]
     if table.tiers:
         ways[f"{line - 1}-{line}"] = [f"{table.tiers[0][at]} {table.headers[at]}" for at in columns]

@@ -1,10 +1,10 @@
-"""Which columns hold the numbers, and the labels that their headers give them."""
+"""Infers which columns hold the numbers, and where the labels over them stand."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from msproj.axes import ALL
@@ -15,6 +15,7 @@ from msproj.readers.labels import folded
 from msproj.readers.layout import is_number
 from msproj.readers.patterns import split_headers
 from msproj.readers.remedies import Options, remediable
+from msproj.readers.roles import Roles, named_columns
 from msproj.readers.table import Table
 from msproj.scenario.quantity import HEADER, Part
 
@@ -28,35 +29,52 @@ _DAY = re.compile(r"[0-3]?\d\.(?:0[1-9]|1[0-2])\.?")  # 31.12. could pass for an
 
 @dataclass(frozen=True)
 class Across:
-    """The columns of numbers, and each one's label in every dimension that lies across the top."""
-
     columns: list[int]
-    labels: dict[str, list[str]] = field(default_factory=dict)
-    stem: str = ""  # what compound headers have in common
+    wide: dict[str, list[str]] = field(default_factory=dict)  # as the option is
+    inside: dict[str, list[str]] = field(default_factory=dict)  # each column's labels inside its header
+    stem: str = ""  # what those headers have in common
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.wide, *self.inside}
 
 
-def value_columns(
-    table: Table,
-    part: Part,
-    dimensions: Dimensions,
-    placed: dict[str, int],
-    rest: list[int],
-    rename: Renamer,
-    likely: str = "",
-) -> Across:
+def value_columns(table: Table, part: Part, roles: Roles, rename: Renamer, likely: str = "") -> Across:
     """`likely` matches the usual names of this input's column. It only orders the suggestions."""
-    unplaced = {name: known for name, known in dimensions.items() if name not in placed}
-    across = _from_headers(table, part, unplaced, placed, rest, rename, likely)
-    found = dict(across.labels)
-    for tier in table.tiers:
+    stated = {name: place for name, place in part.wide.items() if name != part.wide_header}
+    unplaced = {name: known for name, known in roles.unplaced.items() if name not in stated}
+    across = _from_headers(table, part, unplaced, roles.columns, roles.rest, rename, likely)
+    wide = across.wide | stated
+    for line in table.tier_lines:
         for name, known in unplaced.items():
-            above = [rename(tier[column], name, known) for column in across.columns]
+            found = {*wide, *across.inside}
+            above = [rename(table.above[line][column], name, known) for column in across.columns]
             real = [label for label in above if not labels.is_vague(name, label)]
-            is_pair = name in ("from", "to", "state") and bool({*placed, *found} & {"from", "to"})
+            is_pair = name in ("from", "to", "state") and bool({*roles.columns, *found} & {"from", "to"})
             if name not in found and not is_pair and 2 * sum(shows(name, known, one) for one in real) > len(real):
-                found[name] = above
+                wide[name] = [f"line {line}"]
                 break
-    return Across(across.columns, found, across.stem)
+    return replace(across, wide=wide)
+
+
+def _from_column(
+    table: Table, part: Part, unplaced: Dimensions, placed: dict[str, int], rest: list[int], rename: Renamer
+) -> Across:
+    """One name may be that of several columns, or what their headers share."""
+    names = part.column or []
+    if len(names) == 1:
+        same = [i for i in rest if table.headers[i] == names[0]]
+        if len(same) > 1 and (table.tiers or len(part.wide) > bool(part.wide_header)):
+            return Across(same)
+        if not table.matches(names[0]) and (compound := _compounds(table, rest, unplaced).get(folded(names[0]))):
+            return compound
+    columns = named_columns(table, names, rest)
+    if len(names) == 1 and table.matches(names[0]):
+        return Across(columns)
+    if wide := part.wide_header or _wide_dimension(table, part, unplaced, placed, columns, rename):
+        return Across(columns, {wide: [HEADER]})
+    compounds = _compounds(table, columns, unplaced).values()
+    return next((one for one in compounds if one.columns == columns), Across(columns))
 
 
 def _from_headers(
@@ -68,34 +86,27 @@ def _from_headers(
     rename: Renamer,
     likely: str,
 ) -> Across:
-    headers = table.headers
+    headers, stated = table.headers, part.wide_header
     if HEADER in part.pattern:
-        if part.column:
-            raise InputError("a pattern for the headers already chooses the columns. Remove column.", table.place())
-        return Across(*split_headers(table, part, unplaced, rest, rename))
+        columns = named_columns(table, part.column, rest) if part.column else rest
+        columns, inside = split_headers(table, part, unplaced, columns, rename)
+        return Across(columns, inside=inside)
     if part.column:
-        same = [i for i in rest if headers[i] == part.column]
-        if len(same) > 1 and table.tiers:
-            return Across(same)
-        is_header = bool(table.matches(part.column))
-        compound = None if is_header else _compounds(table, rest, unplaced).get(folded(part.column))
-        return compound or Across([table.find(part.column)])
+        return _from_column(table, part, unplaced, placed, rest, rename)
     named = [i for i in rest if labels.column_name(headers[i]) in labels.VALUE_NAMES]
-    if len(named) == 1 and not part.wide:
+    if len(named) == 1 and not stated:
         return Across(named)
     numeric = [i for i in rest if any(map(is_number, sample(table, i)))]
-    if wide := part.wide or _wide_dimension(table, part, unplaced, placed, rest, rename):
+    if wide := stated or _wide_dimension(table, part, unplaced, placed, rest, rename):
         known = unplaced.get(wide)
-        if part.wide and wide not in PARSED and known in (None, (ALL,)):  # any header may be a label
+        if stated and wide not in PARSED and known in (None, (ALL,)):  # any header may be a label
             numeric = [i for i in numeric if not _numbers_rows(table, i, placed)]
             known, rest = None, numeric
         own = {i: rename(headers[i], wide, known) for i in rest}
-        across = [i for i in rest if own[i] and _heads(wide, known, own[i], bool(part.wide))]
+        across = [i for i in rest if own[i] and _heads(wide, known, own[i], bool(stated))]
         if any(not labels.is_vague(wide, own[i]) for i in across) and wide in unplaced:
             # A misspelt state or a mangled age among the headers must be refused, not dropped.
-            strays = _strays(wide, known, own, across, numeric)
-            columns = sorted(across + strays)
-            return Across(columns, {wide: [own[i] for i in columns]})
+            return Across(sorted(across + _strays(wide, known, own, across, numeric)), {wide: [HEADER]})
     candidates = named or numeric or [i for i in rest if headers[i]]
     if len(candidates) == 1:
         return Across(candidates)
@@ -110,6 +121,9 @@ def _from_headers(
     if len(compounds) == 1 and set(rivals) <= set(compounds[0].columns):
         return compounds[0]
     if table.tiers and len({headers[i] for i in candidates}) == 1 and _is_labelled(table.tiers, candidates, unplaced):
+        return Across(candidates)
+    places = [place for name, place in part.wide.items() if name != stated]
+    if places and (len({headers[i] for i in candidates}) == 1 or len(places[0]) == len(candidates)):
         return Across(candidates)
     stems = [one.stem for one in compounds if one.stem]
     unlisted = [name for name, own in unplaced.items() if own is None and name not in (*PARSED, "cause")]
@@ -160,7 +174,7 @@ def _choices(table: Table, part: Part, columns: list[int], stems: list[str], lik
     periods = [headers[i] for i in columns if labels.special(headers[i]) != labels.TOTAL]
     if (
         len(periods) > 3
-        and not part.wide
+        and not part.wide_header
         and all(h.isdecimal() or labels.month(h) or _DAY.fullmatch(h) for h in periods)
     ):
         adding = "If they are parts, such as weeks, to add them up", {"wide": "part", "add_over": ["part"]}
@@ -214,7 +228,7 @@ def _wide_dimension(
             continue
         if name == "age" and 2 * sum(bool(_DAY.fullmatch(header)) for header in headers) > len(headers):
             continue
-        if name not in ("from", "to") or placed.keys() & {"from", "to"}:
+        if name not in ("from", "to") or {*placed, *part.wide} & {"from", "to"}:
             return name
         if not (part.origin or part.to):
             raise remediable(
@@ -246,7 +260,7 @@ def _compounds(table: Table, columns: list[int], unplaced: Dimensions) -> dict[s
         taken = {column for compound in compounds.values() for column in compound.columns}
         numeric = any(is_number(cell) for column, _, _ in members for cell in sample(table, column))
         if numeric and members[0][0] not in taken and (len(sexes) != 1 or _one_sex_in_words(own["sex"])):
-            compounds[key] = Across([column for column, _, _ in members], own, members[0][1])
+            compounds[key] = Across([column for column, _, _ in members], inside=own, stem=members[0][1])
     return compounds if any(len(one.columns) > 1 for one in compounds.values()) else {}
 
 

@@ -12,16 +12,16 @@ import numpy as np
 from msproj.arrays import Array
 from msproj.errors import InputError, Place, Problems
 from msproj.notes import Notes
-from msproj.readers import labels
-from msproj.readers.across import Across, value_columns
-from msproj.readers.dimensions import Coded, Dimensions, Renamer, dimension_columns
+from msproj.readers import inference
+from msproj.readers.dimensions import Coded, Dimensions, Renamer
 from msproj.readers.filters import Filter, Sieve, sieves
 from msproj.readers.layout import is_number
 from msproj.readers.missed_headers import warn_of_missed
-from msproj.readers.numbers import Numbers, not_a_number, read_numbers
-from msproj.readers.patterns import names_in, require_known_names, split_labels
-from msproj.readers.remedies import remediable
-from msproj.readers.rows import end_of_block, note_rows, sections, with_totals_named
+from msproj.readers.numbers import Numbers, any_number, not_a_number, read_numbers, rows_with_numbers
+from msproj.readers.patterns import require_known_names, split_labels
+from msproj.readers.remedies import Options, remediable
+from msproj.readers.roles import numbers_across, roles_of
+from msproj.readers.rows import end_of_block, note_rows, under_headings, with_totals_named
 from msproj.readers.table import Table
 from msproj.scenario.quantity import HEADER, Part
 
@@ -38,7 +38,8 @@ class Cells:
     rows: Array | None  # None: every row in order
     value_columns: list[int]
     ignored: list[int]
-    how: dict[str, Any]
+    layout: Part  # what was read by: the options that were stated, with those inferred
+    skipped_lines: list[int]  # the first of the notes and headings
     has_number: Array  # for each of the table's rows, whether or not it is kept
     added: tuple[str, ...] = ()  # those of `dimensions` that add_over names; they need not be the model's
     filtered: tuple[int, ...] = ()  # the columns of where and drop that hold no dimension
@@ -46,6 +47,28 @@ class Cells:
     sieves: tuple[Sieve, ...] = ()  # where and drop, over the entries of `whole`
     whole: Cells | None = None  # every entry of the table, if there are sieves
     is_data: Array | None = None  # which of those are no notes
+
+    @property
+    def options(self) -> Options:
+        """All that says where the labels and the numbers are, in its shortest form."""
+        part, names = self.layout, self.layout.column or []
+        wide = {name: place[0] if len(place) == 1 else place for name, place in part.wide.items()}
+        found = self.table.how | {
+            "columns": part.columns,
+            "column": names[0] if len(names) == 1 else names,
+            "wide": part.wide_header if len(wide) == 1 and part.wide_header else wide,
+            "pattern": part.pattern[HEADER] if list(part.pattern) == [HEADER] else part.pattern,
+            "labels": part.labels,
+            "decimal": part.decimal,
+        }
+        return {key: own for key, own in found.items() if own}
+
+    @property
+    def how(self) -> dict[str, Any]:
+        """For the record of a run."""
+        ignored = [self.table.headers[i] for i in self.ignored if self.table.headers[i]]
+        options = {key: own for key, own in self.options.items() if key != "labels"}
+        return options | {"ignored_columns": ignored, "skipped_lines": self.skipped_lines}
 
     def source(self, entry: int) -> tuple[int, int]:
         column, row = divmod(int(entry if self.rows is None else self.rows[entry]), len(self.table))
@@ -68,7 +91,7 @@ class Cells:
     def key(self, dimension: str) -> str:
         """What `where` and `drop` call a dimension."""
         column = self.dimensions[dimension].column
-        is_own = column is not None and self.table.origin(column) >= 0 and self.how.get("headings") != dimension
+        is_own = column is not None and self.table.origin(column) >= 0 and dimension not in self.layout.headings
         return self.table.reference(column or 0) if is_own else dimension
 
     def table_rows(self) -> Array:
@@ -133,56 +156,45 @@ def read_cells(
     """`held` is as for `dimension_columns`, and `likely` as for `value_columns`."""
     if not len(table):
         raise InputError("there are no rows of numbers below the header.", table.place())
-    rename = Renamer(part)
     require_known_names(table, part, dimensions)
-    table, pieces = split_labels(table, part, dimensions, rename)
-    made: dict[str, int | None] = {**dict.fromkeys(names_in(part.pattern.get(HEADER, ""))), **pieces}
-    if part.wide and part.wide not in dimensions and part.wide in (*part.where, *part.drop, *(part.add_over or ())):
-        made[part.wide] = None
-    columns = dimension_columns(table, part, dimensions, rename, made, held)
-    keyed = {
-        key: made[key]
-        if key in made
-        else columns.get(key)
-        if key in dimensions and not table.matches(key)
-        else table.find(key)
-        for key in (*part.where, *part.drop, *(part.add_over or ()))
-    }
-    holds = {column: name for name, column in columns.items()}
-    meant = {key: key if column is None else holds.get(column, key) for key, column in keyed.items()}
-    added = [meant[key] for key in part.add_over or ()]
-    columns |= {meant[key]: at for key in part.add_over or () if (at := keyed[key]) is not None}
+    table, pieces = split_labels(table, part, dimensions, Renamer(part))
+    layout = inference.completed(table, part, dimensions, pieces, notes, exposure, held, likely) if part.infer else part
+    return _as_stated(table, layout, dimensions, pieces, notes, exposure, HEADER in part.pattern and not part.column)
 
-    split = [table.find(key) for key in part.pattern if key != HEADER]
-    valued = [i for i in keyed.values() if i is not None and labels.column_name(table.headers[i]) in labels.VALUE_NAMES]
-    taken = {*columns.values(), *keyed.values(), *pieces.values(), *split} - {*valued}
-    rest = [i for i in range(len(table.headers)) if i not in taken]
-    heads = {name: None if name in added and name == part.wide else known for name, known in dimensions.items()}
-    heads |= {part.wide: None} if part.wide and part.wide in made else {}
-    if exposure and not {*columns, *made, part.wide} & {"from", "to"}:
-        # People at risk have a state, and no destination.
-        heads = {name: known for name, known in heads.items() if name not in ("from", "to")}
-    across = value_columns(table, part, heads, columns, rest, rename, likely)
-    ignored = [i for i in rest if i not in across.columns]
-    filtered = tuple(i for i in keyed.values() if i is not None and i not in (*columns.values(), *across.columns))
-    numbers, decimal = read_numbers(table, across.columns, ignored, part.decimal, part.marks)
-    warn_of_missed(table, part, heads, across.columns, ignored, rename, notes)
+
+def _as_stated(
+    table: Table,
+    part: Part,
+    dimensions: Dimensions,
+    pieces: dict[str, int],
+    notes: Notes,
+    exposure: bool,
+    by_pattern: bool,
+) -> Cells:
+    """`by_pattern` says that a pattern of the user's own chooses the columns, and so may miss some."""
+    rename, roles = Renamer(part), roles_of(table, part, dimensions, pieces, exposure)
+    columns, keyed, meant, added = roles.columns, roles.keyed, roles.meant, roles.added
+    value_columns, across = numbers_across(table, part, roles, rename)
+    ignored = [i for i in roles.rest if i not in value_columns]
+    filtered = tuple(i for i in keyed.values() if i is not None and i not in (*columns.values(), *value_columns))
+    numbers, decimal = read_numbers(table, value_columns, ignored, part.decimal, part.marks)
+    if by_pattern:
+        warn_of_missed(table, part, roles.unplaced, value_columns, ignored, rename, notes)
     _note_idle_marks(table, part, numbers, notes)
-    written = numbers
-    if "" in part.marks:  # blank lines and notes are no rows of numbers, whatever an empty cell means
-        marks = {mark: number for mark, number in part.marks.items() if mark}
-        written = read_numbers(table, across.columns, ignored, decimal, marks)[0]
-    has_number = np.logical_or.reduce([~np.isnan(column.values) for column in written])
+    has_number = (
+        rows_with_numbers(table, value_columns, ignored, decimal, part.marks)
+        if "" in part.marks
+        else any_number(numbers)
+    )
 
     coded = {}
     for name, column in columns.items():
         codes, texts = table.coded(column)
         coded[name] = Coded(codes, [rename(label, name, dimensions.get(name)) for label in texts], column)
     own = {name: one for name, one in coded.items() if name in dimensions}
-    unplaced = {name: known for name, known in dimensions.items() if name not in {*columns, *across.labels}}
-    blocks, headings = sections(table, own, unplaced, ignored, has_number, rename)
+    blocks, headings = under_headings(table, part, own, dimensions, has_number, rename)
     loose = {name: None if name in added else known for name, known in dimensions.items()}
-    notes_at = sorted({*note_rows(table, part, own, loose, across.columns, has_number), *headings})
+    notes_at = sorted({*note_rows(table, part, own, loose, value_columns, has_number), *headings})
     kept = np.ones(len(table), dtype=bool)
     kept[notes_at] = False
     coded = with_totals_named(table, coded, [*filtered, *ignored], kept & has_number, part.fill_down)
@@ -203,19 +215,20 @@ def read_cells(
         coded = {name: replace(one, codes=np.tile(one.codes, count)) for name, one in coded.items()}
         values, kept = np.concatenate([column.values for column in numbers]), np.tile(kept, count)
         is_data, used = np.tile(is_data, count), [replace(one, passes=np.tile(one.passes, count)) for one in used]
-    for name, headers in across.labels.items():
+    for name, headers in across.items():
         coded[name] = Coded(np.repeat(np.arange(count, dtype=np.int32), len(table)), headers, None)
     for key in (key for key, column in keyed.items() if column is None and key not in coded):
         table.find(key)
     beside = {key: Filter(table, coded[key], key, rename, key) for key, column in keyed.items() if column is None}
     kept, more = sieves(beside, part, kept, notes)
 
-    how = _reading(table, columns, across, ignored) | {"decimal": decimal}
-    how |= {"headings": next(iter(blocks))} if blocks else {}
-    how |= {"skipped_lines": [int(table.lines[row]) for row in notes_at[:50] if any(table.row(row))]}
+    layout = part.model_copy(update={"decimal": decimal})
+    skipped = [int(table.lines[row]) for row in notes_at[:50] if any(table.row(row))]
     coded = {name: one for name, one in coded.items() if name in dimensions or name in added}
-    spare = {name: headers for name, headers in across.labels.items() if name not in coded}
-    cells = Cells(table, coded, values, None, across.columns, ignored, how, has_number, tuple(added), filtered, spare)
+    spare = {name: headers for name, headers in across.items() if name not in coded}
+    cells = Cells(
+        table, coded, values, None, value_columns, ignored, layout, skipped, has_number, tuple(added), filtered, spare
+    )
     _require_numbers(cells, np.concatenate([column.unreadable for column in numbers]) & kept, part)
     if not kept.any():
         cause = "where and drop leave no rows" if part.drop else "there are no rows of numbers below the header"
@@ -234,17 +247,6 @@ def _note_idle_marks(table: Table, part: Part, numbers: list[Numbers], notes: No
             notes.had_no_effect(key, "has no effect, since no cell of the numbers has it")
 
 
-def _reading(table: Table, columns: dict[str, int], across: Across, ignored: list[int]) -> dict[str, Any]:
-    """What was stated or inferred, under the scenario's own keys."""
-    how = table.how | {"columns": {name: table.reference(i) for name, i in columns.items()}}
-    how |= {"wide": " and ".join(across.labels)} if across.labels else {}
-    if across.stem or (len(across.columns) > 1 and len({table.headers[i] for i in across.columns}) == 1):
-        how["column"] = across.stem or table.headers[across.columns[0]]
-    elif len(across.columns) == 1:
-        how["column"] = table.reference(across.columns[0])
-    return how | {"ignored_columns": [table.headers[i] for i in ignored if table.headers[i]]}
-
-
 def _require_numbers(cells: Cells, unreadable: Array, part: Part) -> None:
     entries = np.flatnonzero(unreadable)
     if not len(entries):
@@ -253,7 +255,7 @@ def _require_numbers(cells: Cells, unreadable: Array, part: Part) -> None:
     first: dict[str, int] = {}
     for entry in entries[:2000]:
         first.setdefault(cells.text(entry), entry)
-    problems, decimal = Problems(), cells.how["decimal"]
+    problems, decimal = Problems(), cells.layout.decimal or "."
     remedies: list[tuple[str, dict[str, Any]]] = []
     if until := cells.range_before(entries[0]):
         remedies.append(("If the table ends above this", {"range": until}))

@@ -66,7 +66,7 @@ class Text:
 
         if len(data) > _SMALL and separator != SPACE and separator.isascii() and not source.range:
             # Labels such as 01001 must stay text, and so must numbers that the scenario says how to read.
-            labelled = known - {folded(getattr(source, "column", None) or "")}
+            labelled = known - set(map(folded, getattr(source, "column", None) or ()))
             as_text = None if source.decimal == "," or source.marks.keys() - {""} else labelled
             if table := _read_regular(data, outlined("\n".join(head), False), separator, as_text, how):
                 return table

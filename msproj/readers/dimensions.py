@@ -10,7 +10,6 @@ from functools import lru_cache
 import numpy as np
 
 from msproj.arrays import Array
-from msproj.errors import InputError, suggestion
 from msproj.readers import labels
 from msproj.readers.labels import folded
 from msproj.readers.layout import is_number
@@ -134,29 +133,21 @@ def dimension_columns(
     part: Part,
     dimensions: Dimensions,
     rename: Renamer,
+    stated: dict[str, int],
     made: Mapping[str, int | None],
     held: Collection[str],
 ) -> dict[str, int]:
-    """`made` has the pieces of patterns, with None for those in the headers.
+    """The columns of further dimensions than those `stated`. `made` has the pieces of patterns, and their like.
 
     In a dimension of `held`, a single label that `where` keeps says whose numbers are taken, and not whom they are for.
     """
-    for name in (*part.columns, *rename.own, *filter(None, [part.wide])):
-        if name not in dimensions and name not in made:
-            raise InputError(
-                f'"{name}" is not a dimension of this input. {suggestion(name, list(dimensions))}', table.place()
-            )
-    if part.rows and "to" not in dimensions:
-        raise InputError("rows is for a matrix of moves, which this input is not. Remove it.", table.place())
-    columns = {name: table.find(header) for name, header in part.columns.items()}
-    if len(set(columns.values())) < len(columns):
-        raise InputError("columns gives one column to two dimensions. Name another for one of them.", table.place())
-    columns |= {name: column for name, column in made.items() if column is not None and name in dimensions}
-    spoken_for = [i for key in (part.column, *part.pattern) if key for i in table.matches(key)]
+    columns = dict(stated)
+    spoken_for = [i for key in (*(part.column or ()), *part.pattern) for i in table.matches(key)]
     free = [i for i in range(len(table.headers)) if i not in (*columns.values(), *made.values(), *spoken_for)]
 
     def unplaced() -> Dimensions:
-        return {name: known for name, known in dimensions.items() if name not in (*columns, *made, part.wide)}
+        taken = (*columns, *made, *part.wide, *part.headings)
+        return {name: known for name, known in dimensions.items() if name not in taken}
 
     for name in unplaced():
         if (column := _column_named(table, part, name, free, dimensions)) is not None:
@@ -185,7 +176,7 @@ def dimension_columns(
     for i in [i for i in free if i not in (*columns.values(), *added, *kept)][:30]:
         if "age" in unplaced() and _holds_ages(table, i):
             columns["age"] = i
-    return columns
+    return {name: column for name, column in columns.items() if name not in stated}
 
 
 def _holds_ages(table: Table, column: int) -> bool:

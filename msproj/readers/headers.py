@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, takewhile
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from msproj.readers.table import Rows, Table
 from msproj.scenario.grid import cell_range, letter
 from msproj.scenario.quantity import TableFile
 
+_MOST_ABOVE = 30  # lines that `wide` can name
+
 
 @dataclass(frozen=True)
 class Outline:
@@ -27,7 +30,8 @@ class Outline:
 
     name: str
     headers: list[str]
-    tiers: Rows
+    above: dict[int, list[str]]
+    tier_lines: list[int]
     titles: list[str]
     body: Rows
     lines: Sequence[int]  # of the body
@@ -53,7 +57,7 @@ def outline(rows: Rows, lines: Sequence[int], name: str, source: TableFile, know
     positions = _header_positions(rows, lines, name, source, known, start, end)
     first = positions[0] if positions else start
     body = max(start, positions[-1] + 1) if positions else start
-    tiers: Rows = []
+    tiers: list[int] = []
     if len(positions) == 1:
         headers, tiers, units = _named(rows, first, start if start <= first else 0, known, name)
     elif positions:
@@ -66,7 +70,12 @@ def outline(rows: Rows, lines: Sequence[int], name: str, source: TableFile, know
     own = _titles(whole[:first])
     titles = (_heading(whole[positions[-1] + 1 : body]) if positions else []) + own + units
     shared = _file_titles(whole[: min(first, 40)], own) if source.range or source.header else []
-    return Outline(name, headers, tiers, titles, rows[body:end], lines[body:end], cells.first_column, how, shared)
+    below = positions[-1] + 1 if positions else start
+    above = {lines[at]: _spread(rows[at], len(headers)) for at in range(max(below - _MOST_ABOVE, 0), below)}
+    tiers = [lines[at] for at in tiers]
+    return Outline(
+        name, headers, above, tiers, titles, rows[body:end], lines[body:end], cells.first_column, how, shared
+    )
 
 
 def _header_positions(
@@ -155,7 +164,9 @@ def _joined(rows: Rows) -> list[str]:
     return downwards()
 
 
-def _named(rows: Rows, header: int, top: int, known: frozenset[str], name: str) -> tuple[list[str], Rows, list[str]]:
+def _named(
+    rows: Rows, header: int, top: int, known: frozenset[str], name: str
+) -> tuple[list[str], list[int], list[str]]:
     """The names of one header line, completed from its neighbours; the tiers above it; and any unit."""
     headers, units = _cleaned(rows[header], name), []
     above = _cleaned(rows[header - 1], name) if header > top else []
@@ -173,7 +184,7 @@ def _named(rows: Rows, header: int, top: int, known: frozenset[str], name: str) 
         is_name = labels.dimension_named(above[column]) or (len(gaps) > 1 and not is_number(above[column]))
         if is_name and not _captions(rows, header, column) and not labels.readable("sex", above[column]):
             headers[column] = above[column]
-    return headers, _tiers(rows[max(top, header - 3) : header], len(headers)), units
+    return headers, _tiers(rows, range(header - 1, max(top, header - 3) - 1, -1), len(headers)), units
 
 
 def _units_from(lower: list[str], upper: list[str]) -> int:
@@ -190,21 +201,22 @@ def _units_from(lower: list[str], upper: list[str]) -> int:
     return stub if 2 * labelled > len(over) else 0
 
 
-def _tiers(above: Rows, width: int) -> Rows:
-    """The rows straight above the header. The first column has their captions, and titles."""
-    tiers: Rows = []
-    for row in above[::-1]:
-        if not width_of(row):
-            break
-        cells = [" ".join(cell.split()) for cell in ["", *row[1:], *[""] * width][:width]]
-        if labels.readable("sex", row[0]) and any(labels.readable("sex", cell) for cell in cells if cell):
-            cells[0] = row[0].strip()  # tables side by side, each with its sex over its first column
-        elif row[0].strip() and not labels.dimension_named(row[0]) and len(set(cells) - {""}) == 1:
-            continue  # such as "Revision, 2022"
-        for column in range(1, width):
-            cells[column] = cells[column] or cells[column - 1]
-        tiers.append(cells)
+def _tiers(rows: Rows, upwards: range, width: int) -> list[int]:
+    """The rows straight above the header, but for those such as "Revision, 2022"."""
+    tiers = []
+    for at in takewhile(lambda at: width_of(rows[at]), upwards):
+        caption, cells = rows[at][0], _spread(rows[at], width)
+        is_remark = caption.strip() and not labels.dimension_named(caption) and len(set(cells) - {""}) == 1
+        tiers += [at] if any(cells[:1]) or not is_remark else []
     return tiers
+
+
+def _spread(row: Sequence[str], width: int) -> list[str]:
+    """The first column has captions and titles. Any other cell stands over the empty ones to its right too."""
+    cells = [" ".join(cell.split()) for cell in ["", *row[1:], *[""] * width][:width]]
+    if row and labels.readable("sex", row[0]) and any(labels.readable("sex", cell) for cell in cells if cell):
+        cells[0] = row[0].strip()  # tables side by side, each with its sex over its first column
+    return list(accumulate(cells, lambda left, cell: cell or left))
 
 
 def _captions(rows: Rows, header: int, column: int) -> bool:
@@ -237,7 +249,9 @@ def with_columns(
     shape: Outline, columns: list[pl.Series], lines: Array | range, how: dict[str, Any], native_decimal: bool
 ) -> Table:
     origins = [shape.first_column + at for at in range(len(columns))]
-    table = Table(shape.name, shape.headers, columns, lines, how | shape.how, native_decimal, shape.tiers)
+    table = Table(
+        shape.name, shape.headers, columns, lines, how | shape.how, native_decimal, shape.above, shape.tier_lines
+    )
     return _unpacked(replace(table, titles=shape.titles, file_titles=shape.file_titles, origins=origins))
 
 
@@ -251,6 +265,6 @@ def _unpacked(table: Table) -> Table:
     names = [part.strip() for part in down.split(",")]
     packed = table.columns[0].cast(pl.String).str.split_exact(",", len(names) - 1).struct.unnest().get_columns()
     columns = (packed if len(names) > 1 else table.columns[:1]) + table.columns[1:]
-    tiers = [[""] * len(names) + tier[1:] for tier in table.tiers]
+    above = {line: [""] * len(names) + row[1:] for line, row in table.above.items()}
     origins = table.origins[:1] * len(names) + table.origins[1:]
-    return replace(table, headers=names + table.headers[1:], columns=columns, tiers=tiers, origins=origins)
+    return replace(table, headers=names + table.headers[1:], columns=columns, above=above, origins=origins)

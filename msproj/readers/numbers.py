@@ -71,6 +71,18 @@ def read_numbers(
     return parsed, decimal
 
 
+def rows_with_numbers(
+    table: Table, columns: Sequence[int], others: Sequence[int], decimal: str | None, marks: Marks
+) -> Array:
+    """Blank lines and notes are no rows of numbers, whatever an empty cell means."""
+    marks = {mark: number for mark, number in marks.items() if mark}
+    return any_number(read_numbers(table, columns, others, decimal, marks)[0])
+
+
+def any_number(numbers: list[Numbers]) -> Array:
+    return np.logical_or.reduce([~np.isnan(column.values) for column in numbers])
+
+
 def _typed(cells: pl.Series, marks: Marks) -> Numbers:
     values = cells.to_numpy()
     infinite, met = np.isinf(values), set()

@@ -70,7 +70,7 @@ def _splits(table: Table, part: Part, name: str) -> bool:
 def require_known_names(table: Table, part: Part, dimensions: Dimensions) -> None:
     names = [name for pattern in part.pattern.values() for name in names_in(pattern)]
     for name in names:
-        if names.count(name) > 1 or name == part.wide or (name in part.columns and not _splits(table, part, name)):
+        if names.count(name) > 1 or name in part.wide or (name in part.columns and not _splits(table, part, name)):
             raise InputError(f'"{name}" is in a pattern, and is given again. Keep one of them.', table.place())
         if name not in (*dimensions, *part.where, *part.drop, *(part.add_over or ())):
             raise InputError(
@@ -127,7 +127,7 @@ def split_labels(table: Table, part: Part, dimensions: Dimensions, rename: Renam
                 table,
                 headers=[*table.headers, f"{{{name}}}"],
                 columns=[*table.columns, own.gather(codes)],
-                tiers=[[*tier, ""] for tier in table.tiers],
+                above={line: [*row, ""] for line, row in table.above.items()},
                 origins=[*map(table.origin, range(len(table.headers))), -1],
             )
     return table, made

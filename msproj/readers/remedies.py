@@ -10,7 +10,7 @@ import numpy as np
 
 from msproj.arrays import Array
 from msproj.errors import InputError, Place
-from msproj.scenario.quantity import TableFile
+from msproj.scenario.quantity import HEADER, TableFile
 
 Options = dict[str, Any]
 LOSING = ", at the loss of "
@@ -39,6 +39,9 @@ def as_yaml(value: Any) -> str:
 
 def _with_stated(source: TableFile, options: Options) -> Options:
     def joined(key: str, old: Any, new: Any) -> Any:
+        if key == "wide" and isinstance(old, dict) and isinstance(new, str):
+            others = {name: place for name, place in old.items() if place != [HEADER]}
+            return others | {new: HEADER} if others else new
         if isinstance(old, dict) and isinstance(new, dict):
             return old | {name: joined(key, old.get(name), own) for name, own in new.items()}
         return list(dict.fromkeys([*old, *new])) if key in ("drop", "add_over") and old else new

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from msproj.arrays import Array
+from msproj.errors import InputError
 from msproj.readers import labels
-from msproj.readers.dimensions import Coded, Dimensions, Renamer, belongs, shows
+from msproj.readers.dimensions import PARSED, Coded, Dimensions, Renamer, belongs
 from msproj.readers.labels import folded
 from msproj.readers.remedies import remediable
 from msproj.readers.table import Table
@@ -116,40 +117,34 @@ def _is_grand_total(table: Table, coded: dict[str, Coded], row: int) -> bool:
     return len(given) == 1 and labels.special(given[0]) == labels.TOTAL
 
 
-def sections(
-    table: Table, coded: dict[str, Coded], unplaced: Dimensions, ignored: list[int], has_number: Array, rename: Renamer
+def stands_alone(table: Table, row: int) -> bool:
+    return sum(map(bool, table.row(row))) == 1
+
+
+def under_headings(
+    table: Table, part: Part, coded: dict[str, Coded], dimensions: Dimensions, has_number: Array, rename: Renamer
 ) -> tuple[dict[str, Coded], list[int]]:
-    """A dimension whose labels stand alone on their rows, such as Males, each above its block; and those rows."""
-    if not coded or has_number[0] or not has_number.any():
-        return {}, []
-    own, stub = min(coded.items(), key=lambda item: item[1].column or 0)
-    found = _headings(table, stub, own, unplaced, has_number)
-    for column in (column for column in ignored if column < (stub.column or 0) and not found[0]):
+    """The label of each row in the dimension that stands in headings, if there is one; and the headings' rows."""
+    for name, key in part.headings.items():
+        column = table.find(key)
         codes, texts = table.coded(column)
-        if not np.array([bool(text) for text in texts])[codes[has_number]].any():
-            found = _headings(table, Coded(codes, list(map(rename, texts)), column), own, unplaced, has_number)
-    return found
-
-
-def _headings(
-    table: Table, stub: Coded, own: str, unplaced: Dimensions, has_number: Array
-) -> tuple[dict[str, Coded], list[int]]:
-    def alone(rows: Array) -> list[int]:
-        return [row for row in rows.tolist() if stub.labels[stub.codes[row]] and sum(map(bool, table.row(row))) == 1]
-
-    top = [stub.labels[stub.codes[row]] for row in alone(np.arange(np.argmax(has_number))[-1:])]
-    for name, known in unplaced.items() if top else ():
-        showing = np.array([shows(name, known, label) for label in stub.labels])
-        if name in ("from", "to") or own in ("from", "to") or not (showing[stub.codes] & ~has_number).any():
-            continue
-        if not (shows(name, known, top[0]) or labels.special(top[0])):
-            continue
-        # Any other heading must be refused as a label, or its block would pass for part of the one above.
-        data = np.array([own in ("age", "year", "sex") and labels.readable(own, label) for label in stub.labels])
-        data &= np.array([not labels.special(label) for label in stub.labels])
-        before_numbers = np.append(has_number[1:], False)
-        headings = alone(np.flatnonzero(~has_number & before_numbers & ~data[stub.codes]))
+        # A row of data with no numbers is no heading. Any other must be, or its block would join the one above.
+        own = min(coded, key=lambda name: coded[name].column or 0, default="")
+        written = coded[own].labels if own and coded[own].column == column else list(map(rename, texts))
+        is_data = [own in PARSED and labels.readable(own, text) and not labels.special(text) for text in written]
+        could_head = np.array([bool(text) for text in written]) & ~np.array(is_data)
+        candidates = np.flatnonzero(~has_number & np.append(has_number[1:], False) & could_head[codes])
+        headings = [row for row in candidates.tolist() if stands_alone(table, row)]
+        first = int(np.argmax(has_number))
+        if not headings or headings[0] > first:
+            cause = f'these numbers have no heading for their {name}, alone on the line above in the column "{key}".'
+            if not headings or not table.is_grid:
+                raise InputError(cause, table.place(first))
+            later = {"header": table.how["header"], "range": str(table.extent.without(1, table.lines[headings[0]] - 1))}
+            remedy = "To read the blocks that have one, and leave these for a further part", later
+            raise remediable(cause, table.place(first), part, remedy)
         above = np.zeros(len(table), dtype=np.int64)
         above[headings] = headings
-        return {name: Coded(stub.codes[np.maximum.accumulate(above)], stub.labels, stub.column)}, headings
+        renamed = [rename(text, name, dimensions.get(name)) for text in texts]
+        return {name: Coded(codes[np.maximum.accumulate(above)], renamed, column)}, headings
     return {}, []

@@ -30,7 +30,8 @@ class Table:
     lines: Array | range
     how: dict[str, Any] = field(default_factory=dict)  # what was stated or inferred, under the scenario's own keys
     native_decimal: bool = False  # a point that could part thousands is a decimal point, as in comma-separated files
-    tiers: Rows = field(default_factory=list)  # the rows above the header, each cell spread over the gap to its right
+    above: dict[int, list[str]] = field(default_factory=dict)  # by line; each cell spreads over the gap to its right
+    tier_lines: list[int] = field(default_factory=list)  # those straight above the header, from it upwards
     titles: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)  # what the format says of a column or a label
     codes: dict[str, dict[str, str]] = field(default_factory=dict)  # by column, the code behind each value label
@@ -42,6 +43,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def tiers(self) -> Rows:
+        return [self.above[line] for line in self.tier_lines]
 
     @property
     def header_lines(self) -> list[int]:

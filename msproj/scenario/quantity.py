@@ -76,6 +76,19 @@ def _patterns(given: Any) -> Any:
     return patterns
 
 
+def _places_across(given: Any) -> Any:
+    places = given if isinstance(given, dict) else {} if given in (None, "") else {str(given): HEADER}
+    if isinstance(given, list) or sum(as_list(place) == [HEADER] for place in places.values()) > 1:
+        raise ValueError('the header holds one dimension. For several, give a pattern, such as "{year} {sex}"')
+    return places
+
+
+def line_in(place: list[str]) -> int | None:
+    """Of a place under `wide`, such as `line 2`."""
+    match = re.fullmatch(r"line ?([0-9]{1,9})", place[0], re.I) if len(place) == 1 else None
+    return int(match[1]) if match else None
+
+
 def is_frame(value: Any) -> bool:
     return type(value).__name__ == "DataFrame"
 
@@ -91,7 +104,12 @@ Header = Annotated[int | list[int] | str, BeforeValidator(header_lines)]
 Blocks = Annotated[str, BeforeValidator(_a_range, json_schema_input_type=str | list[str])]
 Mark = Annotated[float | Literal["missing"], BeforeValidator(_mark)]
 Patterns = Annotated[dict[str, str], BeforeValidator(_patterns, json_schema_input_type=str | dict[str, str])]
-HEADER = "header"  # under `pattern`, where a column's name would stand
+Wide = Annotated[
+    dict[str, Labels],
+    BeforeValidator(_places_across, json_schema_input_type=str | dict[str, str | list[str | float]] | None),
+]
+HEADER = "header"  # under `pattern`, where a column's name would stand; and a place under `wide`
+HEADINGS = "headings in "  # under `columns`, before a column's name
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 AXES = ("year", "sex", "age", "state", "from", "to", "cause")
 SOURCES = (
@@ -265,7 +283,9 @@ class Part(TableFile, Selection):
     )
     scale: Number = Field(default=1, description="Multiply by this, such as 0.001 for rates per 1,000.")
 
-    column: str | None = Field(default=None, description="The table's column of values.")
+    column: Annotated[Labels | None, BeforeValidator(lambda given: None if given == "" else given)] = Field(
+        default=None, description="The table's column of values; or several, as a list or a span such as $C:$H."
+    )
     pattern: Patterns = Field(
         default={}, description='How headers, or a column\'s labels, hold dimensions: "{age} To {to}".'
     )
@@ -277,7 +297,11 @@ class Part(TableFile, Selection):
     youngest: Annotated[Number, Field(ge=0, le=1)] | None = Field(
         default=None, description="Children too young for a census question move at this share of the next age's level."
     )
-    wide: str | None = Field(default=None, description="The dimension whose labels head the table's columns.")
+    wide: Wide = Field(
+        default={},
+        description="The dimension whose labels head the columns; or each one's place: {year: line 2, sex: header}.",
+    )
+    infer: bool = Field(default=True, description="If false, no labels or numbers are sought beyond those stated.")
     rows: Literal["from", "to"] | None = Field(
         default=None, description="What the rows of an origin-destination matrix are."
     )
@@ -330,8 +354,24 @@ class Part(TableFile, Selection):
             at_home = not homes or self.source in homes or (option == "fill" and self.shares_of)
             if not at_home and getattr(self, option) != type(self).model_fields[option].default:
                 raise ValueError(f"{option} belongs beside {' or '.join(homes)}, and would have no effect here")
+        if len(self.headings) > 1:
+            raise ValueError("only one dimension can be in headings. Give each larger block a part, with range")
+        for name in (
+            name for name in self.wide if name in self.columns and (name != self.wide_header or not self.infer)
+        ):
+            raise ValueError(f"{name} is under both columns and wide. Keep one of them")
         self._check_history()
         return self
+
+    @property
+    def wide_header(self) -> str | None:
+        """The dimension whose labels are the headers themselves."""
+        return next((name for name, place in self.wide.items() if place == [HEADER]), None)
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """The dimension whose labels stand alone above their blocks, and the column that they stand in."""
+        return {name: own.removeprefix(HEADINGS) for name, own in self.columns.items() if own.startswith(HEADINGS)}
 
     def _check_history(self) -> None:
         if (self.balance is None) != (self.margins is None):
@@ -373,6 +413,7 @@ _OPTIONS = {
         "add_over",
         "absent",
         "wide",
+        "infer",
         "rows",
         "age_width",
         "split",
