@@ -14,6 +14,7 @@ LINE_BYTES = 1_000_000
 TABLE_COLUMNS = 10_000
 SHEET_CELLS = 10_000_000
 TABLE_CELLS = 200_000_000
+OVERSIZE = 10  # the most that a scenario can multiply those by; cells are counted in 32 bits
 
 AGE = 200
 AGE_GROUPS = 2_500

@@ -8,7 +8,7 @@ from pathlib import Path
 import msproj
 
 MODEL = "sexes: [female, male]\nages: [0, 5, 10]\n"
-_REMEDY = re.compile(r"([^.\n]*), say beside file:((?:\n    \S.*)+)")
+_REMEDY = re.compile(r"([^.\n]*), say (beside file|at the top of the scenario):((?:\n    \S.*)+)")
 
 
 @dataclass
@@ -33,19 +33,33 @@ class Trial:
         path.write_text("\n".join(lines) + f"\n{self.model}{mortality}\n", encoding="utf-8")
         return msproj.rates(path, year=self.year)
 
+    def paste(self, message, *leads):
+        """From an error or a warning. Of several remedies, it takes one that has any of these words, or the first."""
+        remedies, removed = _REMEDY.findall(message), re.search(r", remove (\w+)", message)
+        assert remedies or removed, f"there is nothing to paste in: {message}"
+        if removed:
+            del self.options[removed[1]]
+        if not remedies:
+            return self
+        _, place, lines = next((own for own in remedies if any(word in own[0] for word in leads)), remedies[0])
+        pasted = dict(line.strip().split(": ", 1) for line in lines.strip().splitlines())
+        if place == "beside file":
+            self.options |= pasted
+        else:
+            kept = [line for line in self.model.splitlines() if line.partition(":")[0] not in pasted]
+            self.model = "\n".join([*kept, *(f"{key}: {text}" for key, text in pasted.items()), ""])
+        return self
+
     def solved(self, *leads):
-        """Pastes until the run ends. Of several remedies, it takes one that has any of these words, or the first."""
+        """Pastes until the run ends."""
         for _ in range(8):
             try:
                 return self.run()
             except msproj.InputError as error:
                 message = error.problems[0]
-            remedies = _REMEDY.findall(message)
-            assert remedies, f"there is nothing to paste in: {message}"
             assert message not in self.errors, f"the remedy led no further: {message}"
             self.errors.append(message)
-            lines = next((lines for lead, lines in remedies if any(word in lead for word in leads)), remedies[0][1])
-            self.options |= dict(line.strip().split(": ", 1) for line in lines.strip().splitlines())
+            self.paste(message, *leads)
         raise AssertionError(f"the remedies do not end: {self.errors}")
 
 

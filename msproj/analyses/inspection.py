@@ -22,7 +22,7 @@ from msproj.quantities.entries import TOTAL, Entries, understood
 from msproj.quantities.guards import warn_of_units
 from msproj.quantities.space import Role, Space
 from msproj.quantities.subtotals import parts_only
-from msproj.readers import labels
+from msproj.readers import labels, sizes
 from msproj.readers.cells import Cells, read_cells
 from msproj.readers.delimited import Text
 from msproj.readers.formats import opened
@@ -31,7 +31,6 @@ from msproj.readers.remedies import LOSING, Options, Remediable, as_yaml
 from msproj.readers.table import Table
 from msproj.scenario.loading import read_scenario
 from msproj.scenario.quantity import Part
-from msproj.text import read_bytes
 
 _MOST_CHOICES = 12
 _SHOWN_YEARS = 6
@@ -57,12 +56,16 @@ class Inspection:
 def inspection(file: str | os.PathLike[str], options: Mapping[str, Any]) -> Inspection:
     """Where the table leaves a choice, the first remedy is taken, and is marked as chosen."""
     path = Path(file)
-    data, given = read_bytes(path, None, limits.TABLE_BYTES), {**options, "file": os.fspath(file)}
-    part = _part(given)
+    part = _part({**options, "file": os.fspath(file)})
+    with sizes.allowing(part, Notes()):
+        return _inspected(path, part, options)
+
+
+def _inspected(path: Path, part: Part, options: Mapping[str, Any]) -> Inspection:
     chosen: dict[str, list[str]] = {}
     stated = {key: getattr(part, key) for key in ("file", *options) if key in part.model_fields_set}
     losses: dict[str, str] = {}
-    reading = _Reading(data, str(path))
+    reading = _Reading(sizes.table_bytes(path, None), str(path))
     for _ in range(_MOST_CHOICES):
         try:
             reading.attempt(part)
@@ -170,7 +173,11 @@ def _used(cells: Cells, name: str) -> list[str]:
 
 def _space(table: Table, part: Part, sexes: tuple[str, ...] = ("female", "male")) -> Space:
     """A model that has whatever ages the table has, and tells no states apart."""
-    named = [*part.columns, *part.wide, *(name for own in part.pattern.values() for name in names_in(own))]
+    named: list[str | None] = [
+        *part.columns,
+        *part.wide,
+        *(name for own in part.pattern.values() for name in names_in(own)),
+    ]
     named += [labels.dimension_named(header) for header in table.headers] + ["from", "to"] * bool(part.rows)
     passing = (*part.where, *part.drop, *(part.add_over or ()))
     passing = tuple(name for name in passing if name not in (*part.columns.keys() - part.headings, "from", "to"))

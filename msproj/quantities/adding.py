@@ -14,6 +14,7 @@ from msproj.arrays import Array
 from msproj.notes import WORST, Notes
 from msproj.quantities.entries import Entries, widths_of
 from msproj.readers import labels
+from msproj.readers.remedies import lines_for
 from msproj.scenario.quantity import Part
 
 _FAR = 2000  # beyond every age
@@ -72,7 +73,11 @@ def warn_of_short_sums(entries: Entries, part: Part, summed: Collection[str], no
         if part.absent is None
         else "absent fills only a sum that has no rows"
     )
-    remedy += ". drop can leave out a year that is not complete" * ("year" in entries.index)
+    if short and "year" in entries.index:
+        at = sorted({int(np.argmax(entries.index["year"] == year)) for year, _, _ in short})
+        years = {entries.cells.key("year"): [entries.cells.label(entry, "year") for entry in at]}
+        if len(at) < len(entries.used("year")):
+            remedy += f". To leave out what is not complete, say {lines_for(part, drop=years).strip()}"
     for year, case, count in short if part.absent != 0 else ():
         text = f"{entries.name}: the sum over {' and '.join(names)} lacks {WORST}, and may fall short. {remedy}"
         entries.warnings.setdefault(year, []).append((text, case, count))

@@ -166,7 +166,10 @@ def _ages(reader: _Labels, part: Part, space: Space) -> tuple[list[int], list[An
         raise InputError(str(error), reader.cells.table.place(None, reader.coded.column)) from None
     for text, age in zip(reader.texts, ages):
         if age.kind == "birth" and space.ages[0] >= 0:
-            raise reader.error(text, f'the age "{text}" is for data by cohort. Say age_at: start, or write 0.')
+            remedies: list[tuple[str, dict[str, Any]]] = [("If it means age 0", {"labels": {"age": {text: "0"}}})]
+            if "age_at" in space.role.options:
+                remedies.insert(0, ("If the ages are those at the start of the step", {"age_at": "start"}))
+            raise reader.error(text, f'the age "{text}" is for data by cohort.', *remedies)
     return _numbered([spans[age] if age in spans else _SPECIAL[age.kind] for age in ages])
 
 

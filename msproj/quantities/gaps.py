@@ -14,8 +14,9 @@ from msproj.axes import age_group
 from msproj.errors import InputError, Place
 from msproj.notes import WORST, Notes
 from msproj.quantities.entries import Entries
+from msproj.quantities.other_ages import with_ages
 from msproj.quantities.space import Scope, Space
-from msproj.readers.remedies import lines_for
+from msproj.readers.remedies import beside_file, offered
 from msproj.readers.table import UNCALCULATED
 from msproj.scenario.quantity import Part
 
@@ -53,7 +54,8 @@ class Gaps:
         paired = space.origin is not None and "to" in entries.index
         if (paired and number) or (number < 0 and not space.role.signed):
             cause = "for moves, absent can only be 0" if paired else "absent cannot be negative here"
-            raise InputError(f"{cause}.", Place(entries.name))
+            zero = beside_file("If those rows are zero", self.part, absent=0)
+            raise InputError(offered(f"{cause}.", zero), Place(entries.name))
         absent = ~given & self._needed(given.shape[1:])
         on_own_ages = self.by_age and self.scope.count and not regrouped
         if on_own_ages and max(upper for _, upper in entries.used("age")) < math.inf:
@@ -74,13 +76,22 @@ class Gaps:
     def _in_year(self, year: int) -> str:
         return f" in {self.entries.meanings['year'][year][0]:g}" if "year" in self.entries.index else ""
 
+    def without_year(self, year: int) -> str:
+        """The remedy that leaves a year out, if there are others."""
+        cells, years = self.entries.cells, self.entries.index.get("year")
+        if years is None or not 0 < np.count_nonzero(years == year) < len(years):
+            return ""
+        label = cells.label(int(np.argmax(years == year)), "year")
+        return beside_file("To leave that year out", self.part, drop={cells.key("year"): [label]})
+
     def _lacks_rows(self, year: int, cause: str) -> None:
-        remedy = "Leave that year out with drop, or give it in a further part."
+        zero = ""
         if self.space.role.every_year:
-            remedy = "Give each state the same years; or read each in a part of its own, with where."
+            cause += ". Each state needs the same years, or else a part of its own, with where"
         elif self.scope.count:
-            remedy = "If the table leaves out rows that are zero, say beside file:\n    absent: 0"
-        self.faults.setdefault(year, (f"{cause}. {remedy}", Place(self.entries.name), self.context))
+            zero = beside_file("If the table leaves out rows that are zero", self.part, absent=0)
+        message = offered(f"{cause}.", zero, self.without_year(year))
+        self.faults.setdefault(year, (message, Place(self.entries.name), self.context))
 
     def require_whole_groups(self, given: Array, grid: Array, uppers: Array, owners: Array) -> None:
         """A closed group that is added up from finer rows needs all of them."""
@@ -142,16 +153,21 @@ class Gaps:
         entry = int(rows[0]) if len(rows) else int(empty[0])
         text, others = entries.cells.text(entry), int(cells.sum()) - 1
         found = f'is marked missing ("{text}")' if text else "is empty"
-        remedy = f"If that means zero, say beside file:{lines_for(self.part, marks={text: 0})}"
-        if text == UNCALCULATED:
+        offers = [beside_file("If that means zero", self.part, marks={text: 0})]
+        if text == UNCALCULATED and self.part.calculate:
+            found = "is a formula that was never calculated, and is beyond calculate"
+            offers = ["Only a spreadsheet can work it out, by opening the workbook and saving it."]
+        elif text == UNCALCULATED:
             found = "is a formula that was never calculated"
-            remedy = "Open the workbook in a spreadsheet and save it, which calculates its formulas."
-        elif space.role.deaths and not self.scope.count:
-            remedy = f"If the rates stop at some age, start the model's open group before it. {remedy}"
-        message = (
+            offers = [beside_file("If it has only arithmetic and SUM within its sheet", self.part, calculate=True)]
+        elif space.role.deaths and not self.scope.count and self.by_age:
+            younger = [age for age in space.axes.ages if age < space.ages[cell[1]]]
+            offers.insert(0, with_ages("If the rates stop at that age", younger, space) if cell[1] else "")
+        cause = (
             f"the number for {space.describe(cell, shape)}{self._in_year(year)} {found}, and the model needs it"
-            f"{f', with {others:,} others that have none' * (others > 0)}. {remedy}"
+            f"{f', with {others:,} others that have none' * (others > 0)}."
         )
+        message = offered(cause, *offers, self.without_year(year))
         return message, entries.cells.place(entry), self.context
 
 

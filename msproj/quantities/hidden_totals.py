@@ -53,12 +53,19 @@ def require_no_totals(
     near = None if name == "age" else near_total(own.numbers, own.unit)  # half of people are often of one age group
     if near and own.texts[near.label] in kept:
         label, sizes = own.texts[near.label], own.numbers.sum(axis=1)
-        line = lines_for(part, **_leaving_out([label], own.cells.key(name), part)).strip()
-        notes.warn(
-            f'{own.place(near.label, name)}: "{label}" has {sizes[near.label]:,.10g}, and the {len(near.parts):,} '
-            f"others have {sizes[near.parts].sum():,.10g}. It seems to be their total, and is counted with them. "
-            f"If so, say {line}; if it is chance, totals: ignore"
+        key, place = own.cells.key(name), own.place(near.label, name)
+        cause = (
+            f'"{label}" has {sizes[near.label]:,.10g}, and the {len(near.parts):,} others have '
+            f"{sizes[near.parts].sum():,.10g}. It seems to be their total"
         )
+        leaving = _leaving_out([label], key, part)
+        # A digit more than for an exact sum, since like places come near each other's sums by chance more often.
+        if near.evidence > SURE + 1 and not _has_one_shape(own.numbers, name):
+            is_whole = kept == set(own.texts) and not keeps_parts
+            taking: list[tuple[str, Options]] = [("To take the total", {"where": {key: [label]}})] * is_whole
+            raise remediable(f"{cause}.", place, part, *taking, ("To keep the parts", leaving), _CHANCE)
+        line = lines_for(part, **leaving).strip()
+        notes.warn(f"{place}: {cause}, and is counted with them. If so, say {line}; if it is chance, totals: ignore")
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from msproj.errors import InputError
 from msproj.notes import Notes
 from msproj.quantities.clashes import require_distinct
 from msproj.quantities.entries import Entries
+from msproj.quantities.other_ages import with_ages
 from msproj.quantities.space import Space
-from msproj.readers.remedies import remediable
+from msproj.readers.remedies import beside_file, offered
 from msproj.scenario.quantity import Part
 
 _MANY = 0.05  # of those at the table's first age
@@ -33,13 +35,13 @@ def within_open_group(entries: Entries, part: Part, space: Space, whole: bool, n
         notes.assume(f"{entries.name}: the open group takes the probability at its first age, {opens:g}")
         return entries.keep(lower <= opens)
     if not whole or "cause" in entries.index or part.cause:
-        raise remediable(
-            f"these probabilities go on past the model's open age, {opens:g}, which only a whole table of deaths can. "
-            f"Start the open group at {lowers[-1]:g}.",
-            entries.cells.place(int(np.argmax(lower > opens)), "age"),
-            part,
-            (f"Or, to hold the probability at {opens:g}", {"drop": {entries.cells.key("age"): [f"{lowers[1]:g}+"]}}),
+        older = {entries.cells.key("age"): [f"{lowers[1]:g}+"]}
+        message = offered(
+            f"these probabilities go on past the model's open age, {opens:g}, which only a whole table of deaths can.",
+            with_ages(f"To start the open group at {lowers[-1]:g}", [*space.axes.ages, *lowers], space),
+            beside_file(f"Or, to hold the probability at {opens:g}", part, drop=older),
         )
+        raise InputError(message, entries.cells.place(int(np.argmax(lower > opens)), "age"))
     risks, (group, size) = entries.values * part.scale, entries.groups("age")
     if ((risks < 0) | (risks > 1 + 1e-6)).any():
         return entries.keep((lower <= opens) | (risks < 0) | (risks > 1 + 1e-6))

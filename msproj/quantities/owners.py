@@ -13,7 +13,7 @@ from msproj.quantities.space import Space
 from msproj.readers import labels
 from msproj.readers.cells import Cells
 from msproj.readers.dimensions import Renamer, labels_inside, shows
-from msproj.readers.remedies import as_yaml, lines_for
+from msproj.readers.remedies import Options, as_yaml, beside_file, lines_for
 from msproj.scenario.quantity import Part
 
 _GIRLS = re.compile(r"\b(?:girls|filles|female (?:live )?births)\b")
@@ -62,26 +62,42 @@ def warn_of_other_sex(cells: Cells, part: Part, space: Space, stated: Sequence[s
 def warn_of_girls_alone(cells: Cells, part: Part, counts: bool, notes: Notes) -> None:
     """Fertility is of children of both sexes. A column or rows that were chosen for females may have only the girls."""
     table, (row, chosen) = cells.table, cells.source(0)
-    said = []  # the option that chose, its words, and whether the sex seems to be the child's
+    # The option that chose, its words, whether the sex seems to be the child's, and the options that add the boys.
+    said: list[tuple[str, str, bool, Options]] = []
     header = table.headers[chosen]
     if "sex" not in cells.dimensions and _sexes_in(header) == {"female"}:
-        has_males = any(_sexes_in(table.headers[column]) == {"male"} for column in cells.ignored)
-        said.append(("column", header, has_males and counts))
-    for column in (column for key in part.where for column in table.matches(key)):
+        males = [column for column in cells.ignored if _sexes_in(table.headers[column]) == {"male"}]
+        boys = [column for column in males if _but_for_sex(table.headers[column]) == _but_for_sex(header)]
+        both: Options = {}
+        if len(boys) == len(cells.value_columns) == 1:
+            names = [table.reference(chosen), table.reference(boys[0])]
+            both = {"column": names, "wide": {"sex": ["female", "male"]}, "add_over": ["sex"]}
+        said.append(("column", header, bool(males) and counts, both))
+    for key, column in [(own, at) for own in part.where for at in table.matches(own)]:
         label = Renamer(part)(table.cell(row, column), "sex")
         if labels.readable("sex", label) and labels.sex(label) == "female":
             is_alone = np.ptp(table.coded(column)[0][cells.table_rows()]) == 0
             is_of_child = bool(_CHILD.search(labels.plain(table.headers[column].replace("_", " "))))
-            said += [("where", f"{table.headers[column]}: {table.cell(row, column)}", is_of_child)] * bool(is_alone)
-    for option, text, is_of_child in said:
+            both = {"where": {key: None}, "add_over": [key]}
+            if "sex" not in cells.dimensions or cells.dimensions["sex"].column == column:
+                both |= {"add_over": ["sex"], "columns": {"sex": key}}
+            text = f"{table.headers[column]}: {table.cell(row, column)}"
+            said += [("where", text, is_of_child, both)] * bool(is_alone)
+    for option, text, is_of_child, both in said:
         plain = labels.plain(text.replace("_", " "))
         if (is_of_child or _GIRLS.search(plain)) and not _PARENT.search(plain):
+            offer = f"{beside_file('To add the boys', part, **both)}\n  " if both else ""
             notes.warn(
                 f'{table.name}: {option} takes only "{text}", which seem to be births of girls, but fertility is of '
-                "girls and boys together. Leave that choice out, and say add_over: sex. "
-                "If the numbers are meant as they are, say sex: female"
+                f"girls and boys together. {offer}If the numbers are meant as they are, say sex: female"
             )
             return
+
+
+def _but_for_sex(header: str) -> str:
+    for word in labels_inside(header, "sex", None):
+        header = header.replace(word, "", 1)
+    return labels.folded(header)
 
 
 def _sexes_in(text: str) -> set[str]:

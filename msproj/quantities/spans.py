@@ -52,8 +52,8 @@ def _bare_uppers(bare: list[float], lowers: list[float], axes: Axes, width: floa
             step = spacing.pop()
             raise LabelError(
                 f"these ages are {step:g} years apart, which is wider than the model's groups. If each stands for "
-                f"{step:g} years, say age_width: {step:g}. "
-                "If the ages between are left out on purpose, give the model's width."
+                f"{step:g} years, say beside file:\n    age_width: {step:g}\n  If the ages between are left out on "
+                f"purpose, say beside file:\n    age_width: {model_upper(regular[0][0]) - regular[0][0]:g}"
             )
         finest = min(gaps, default=0)
         off_grid = any(axes.ages[0] < age < axes.ages[-1] and age not in axes.ages for age in bare)

@@ -108,7 +108,8 @@ def within_years(cells: Cells, part: Part, texts: list[str]) -> list[tuple[str, 
     if not leads and not all(map(str.endswith, texts, years)):
         return []
     key = HEADER if cells.dimensions["year"].column is None else cells.key("year")
-    split = {"pattern": {key: "{year}{within}" if leads else "{within}{year}"}}
+    split: Options = {"pattern": {key: "{year}{within}" if leads else "{within}{year}"}}
+    split |= {"wide": {"year": None}} if "year" in part.wide else {}
     pieces = Counter(text.replace(year, "").strip() for text, year in zip(texts, years))
     first = min(pieces, key=lambda piece: (-pieces[piece], piece))
     ways: list[tuple[str, Options]] = [

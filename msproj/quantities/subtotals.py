@@ -10,25 +10,26 @@ from functools import cache
 import numpy as np
 
 from msproj.arrays import Array
-from msproj.errors import InputError
+from msproj.errors import InputError, listed
 from msproj.notes import WORST, Notes
 from msproj.quantities.adding import added_up, on_shared_ages, warn_of_short_sums
 from msproj.quantities.clashes import require_distinct
 from msproj.quantities.entries import REST, TOTAL, UNKNOWN, Entries, widths_of
 from msproj.quantities.hidden_totals import require_no_totals, rounding_unit
 from msproj.quantities.space import Space
-from msproj.readers.remedies import lines_for, remediable
+from msproj.readers.remedies import at_the_top, beside_file, lines_for, offered, remediable
 from msproj.scenario.quantity import Part
 
 
 def parts_only(entries: Entries, part: Part, space: Space, counts: bool, notes: Notes) -> Entries:
     checking, added = part.totals == "check", [name for name in entries.index if name in entries.cells.added]
     if added and not (counts or (added == ["sex"] and space.role.of_women)):  # rates of boys and of girls do add up
-        raise InputError(
-            "add_over is for counts, and these are rates or shares. Keep one label with where, or give events and "
-            "exposure.",
-            entries.cells.table.place(),
-        )
+        cells = entries.cells
+        first = {name: cells.label(int(np.argmax(entries.index[name] == TOTAL)), name) for name in added}
+        kept = {"year" if name == "years" else cells.key(name): [label] for name, label in first.items()}
+        offer = beside_file(f"To keep only {listed(first.values())}", part, add_over=None, where=kept)
+        cause = "add_over is for counts, such as events and exposure, and these are rates or shares."
+        raise InputError(offered(cause, offer), cells.table.place())
     counts = counts or bool(added)
     thinned = [name for name in entries.special if counts and part.drop and _has_dropped(entries, name)]
     for name in thinned:
@@ -198,11 +199,9 @@ def _without_totals(entries: Entries, part: Part, name: str, space: Space, count
     only_totals = not (entries.index[name] >= 0).any()
     if name in entries.collapsed or only_totals:
         if only_totals and counts and name == "sex" and name not in entries.collapsed and not space.role.of_women:
-            raise InputError(
-                "these counts are for both sexes together, but the model has sexes. "
-                "Choose the rows by sex, or leave sexes out of the scenario.",
-                entries.cells.place(0, name),
-            )
+            cause = "these counts are for both sexes together, but the model has sexes. Choose the rows by sex."
+            offer = at_the_top("Or, for a model without sexes", sexes="all")
+            raise InputError(offered(cause, offer), entries.cells.place(0, name))
         # Where some groups have a total and others have only parts, each is taken as it comes.
         group, size = entries.groups(name)
         has_total = np.bincount(group[totals], minlength=size)[group] > 0

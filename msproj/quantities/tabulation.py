@@ -17,8 +17,9 @@ from msproj.quantities.absentees import absentees
 from msproj.quantities.clashes import clash
 from msproj.quantities.entries import Entries
 from msproj.quantities.gaps import Gaps
+from msproj.quantities.other_ages import cutting_none, with_ages
 from msproj.quantities.space import CoveredField, Scope, Space
-from msproj.readers.remedies import remediable
+from msproj.readers.remedies import beside_file, offered, remediable
 from msproj.scenario.quantity import Part
 
 
@@ -53,8 +54,8 @@ class Tabulation:
         place, warnings, unobserved = Place(entries.name), dict(self.warnings), {}
         for year, whose in absentees(given, self.scope.needed, self.space).items():
             cause = f"there are no rows for {whose} in {listed_years([spans[year]])}, though other years have some"
-            remedy = "Add them, or leave that year out. If the table leaves out rows that are zero, say beside file:"
-            unobserved[year] = f"{cause}. {remedy}\n    absent: 0", place, self.context
+            zero = beside_file("If the table leaves out rows that are zero", self.part, absent=0)
+            unobserved[year] = offered(f"{cause}.", zero, self.gaps.without_year(year)), place, self.context
             if self.space.role.stock:
                 text = f"{entries.name}: {WORST}, so nobody is counted there. If that is right, say absent: 0"
                 warnings[year] = [*warnings.get(year, ()), (text, cause, 0)]
@@ -123,7 +124,7 @@ class Tabulation:
                 remedy = "If it is a code for no number", {"marks": {text: "missing"}}
                 raise remediable(f"{text} is negative, which it cannot be here.", place, self.part, remedy)
             powers = [power for power in (100, 1000, 100_000) if np.nanmax(values) <= power]
-            if not powers or self.scope.ceiling * self.part.scale != 1:
+            if not powers or not self.part.scale or not math.isclose(self.scope.ceiling * self.part.scale, 1):
                 raise InputError(f"{text} is a share or probability over 1. Check its column and its scale.", place)
             remedies = [(f"If it is per {power:,}", {"scale": 1 / power}) for power in powers]
             raise remediable(f"{text} is a share or probability over 1.", place, self.part, *remedies)
@@ -196,10 +197,9 @@ class Tabulation:
         if not self.scope.count:
             inside = [bound for bound in used.ravel() if grid[0] < bound < grid[-1] and bound not in grid]
             if inside:
-                raise InputError(
-                    f"age {inside[0]:g} lies inside one of the model's groups. Use the table's ages in the model.",
-                    Place(self.entries.name),
-                )
+                offer = with_ages("To use the table's ages", [*self.space.axes.ages, *inside], self.space)
+                cause = f"age {inside[0]:g} lies inside one of the model's groups."
+                raise InputError(offered(cause, offer), Place(self.entries.name))
             oldest = used[:, 1].max()
             if oldest > self.space.axes.ages[-1] and not self.space.role.deaths:  # the last row stands for all older
                 upper = np.where(upper == oldest, math.inf, upper)
@@ -219,19 +219,21 @@ class Tabulation:
             (lower, upper) for lower, upper in self.entries.used("age") if ((target > lower) & (target < upper)).any()
         ]
         if cut:
-            if any(upper == math.inf for _, upper in cut):
-                raise InputError(
-                    f"the open group {age_group(*cut[-1])} cannot be divided among the model's ages, which run to "
-                    f"{target[-1]:g}+. Start the model's open group at {cut[-1][0]:g}.",
-                    Place(name),
+            if ends := [span for span in cut if span[1] == math.inf]:
+                cause = (
+                    f"the open group {age_group(*min(ends))} cannot be divided among the model's ages, which run to "
+                    f"{target[-1]:g}+."
                 )
+                offer = with_ages("To start the model's open group earlier", cutting_none(ends, self.space), self.space)
+                raise InputError(offered(cause, offer), Place(name))
             cause = f"counts for ages {age_group(*cut[0])} span more than one of the model's groups."
+            wider = with_ages("To use wider groups", cutting_none(self.entries.used("age"), self.space), self.space)
             if any(upper != uppers[np.searchsorted(grid, lower)] for lower, upper in self.entries.used("age")):
-                why = "Use wider groups, since split divides only a table that has one set of age groups."
-                raise InputError(f"{cause} {why}", Place(name))
+                why = "split divides only a table that has one set of age groups."
+                raise InputError(offered(f"{cause} {why}", wider), Place(name))
             if not self.part.split:
-                remedy = "Or, to divide them along a curve", {"split": "smooth"}
-                raise remediable(f"{cause} Use wider groups.", Place(name), self.part, remedy)
+                smooth = beside_file("To divide them along a curve", self.part, split="smooth")
+                raise InputError(offered(cause, smooth, wider), Place(name))
             finer = np.union1d(grid, target[(target > grid[0]) & (target < grid[-1])])
             values, given = (
                 _split(values, grid, finer),

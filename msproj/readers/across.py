@@ -15,9 +15,9 @@ from msproj.readers.labels import folded
 from msproj.readers.layout import is_number
 from msproj.readers.patterns import split_headers
 from msproj.readers.remedies import Options, remediable
-from msproj.readers.roles import Roles, named_columns
+from msproj.readers.roles import Roles, named_columns, require_column
 from msproj.readers.table import Table
-from msproj.scenario.quantity import HEADER, Part
+from msproj.scenario.quantity import HEADER, Part, line_in
 
 _WORD = re.compile(r"[A-ZÀ-Þ]?[a-zß-ÿ]+|[A-ZÀ-Þ]+(?![a-zß-ÿ])")  # PopMale is two words
 _YEARS = re.compile(rf"{labels.YEAR}(?:[-–/_]{labels.YEAR})?")
@@ -68,6 +68,7 @@ def _from_column(
             return Across(same)
         if not table.matches(names[0]) and (compound := _compounds(table, rest, unplaced).get(folded(names[0]))):
             return compound
+        require_column(table, part, names[0])
     columns = named_columns(table, names, rest)
     if len(names) == 1 and table.matches(names[0]):
         return Across(columns)
@@ -123,7 +124,7 @@ def _from_headers(
     if table.tiers and len({headers[i] for i in candidates}) == 1 and _is_labelled(table.tiers, candidates, unplaced):
         return Across(candidates)
     places = [place for name, place in part.wide.items() if name != stated]
-    if places and (len({headers[i] for i in candidates}) == 1 or len(places[0]) == len(candidates)):
+    if any(_tells_apart(table, place, candidates) for place in places):
         return Across(candidates)
     stems = [one.stem for one in compounds if one.stem]
     unlisted = [name for name, own in unplaced.items() if own is None and name not in (*PARSED, "cause")]
@@ -136,6 +137,13 @@ def _from_headers(
         *((f"If each column is one {name}", {"wide": name}) for name in unlisted[:1]),
         *_choices(table, part, candidates, stems, likely),
     )
+
+
+def _tells_apart(table: Table, place: list[str], columns: list[int]) -> bool:
+    """Whether the labels that `wide` gives are all that sets these columns apart. The reader refuses a wrong line."""
+    if (line := line_in(place)) is None:
+        return len(place) == len(columns)
+    return line not in table.above or len({table.headers[i] for i in columns}) == 1
 
 
 def _numbers_rows(table: Table, column: int, placed: dict[str, int]) -> bool:
@@ -228,6 +236,8 @@ def _wide_dimension(
             continue
         if name == "age" and 2 * sum(bool(_DAY.fullmatch(header)) for header in headers) > len(headers):
             continue
+        if name == "year" and "sex" in unplaced and {" f", " m"} <= {folded(header)[-2:] for header in headers}:
+            continue  # in 2020 F and 2020 M the letters are no flags
         if name not in ("from", "to") or {*placed, *part.wide} & {"from", "to"}:
             return name
         if not (part.origin or part.to):

@@ -12,9 +12,9 @@ from typing import IO
 
 from msproj import limits
 from msproj.errors import InputError, Place, listed
+from msproj.readers import sizes
 from msproj.readers.labels import folded
 from msproj.readers.remedies import remediable
-from msproj.readers.table import too_many_cells
 from msproj.scenario.quantity import TableFile
 
 _COMPRESSED = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh\d1AY&SY", "lzma": rb"\xfd7zXZ\x00"}
@@ -38,11 +38,9 @@ def _measured(opened: Callable[[], IO[bytes]], name: str, kind: str) -> bytes:
             while chunk := stream.read(1 << 22):
                 cells += len(chunk) - len(chunk.translate(None, b"\n,;\t|"))
                 length += len(chunk)
-                if length > limits.UNPACKED_BYTES:
-                    size = f"{limits.UNPACKED_BYTES / 1e6:,.0f} MB"
-                    raise InputError(f"unpacked, this is over the limit of {size}. Unpack it first.", Place(name))
-                if cells > limits.TABLE_CELLS:
-                    raise too_many_cells(name)
+                cause = f"unpacked, this is over the limit of {sizes.megabytes(limits.UNPACKED_BYTES)}"
+                sizes.require(length, limits.UNPACKED_BYTES, cause, Place(name), so_far=True)
+                sizes.require_cells(cells, name, so_far=True)
         with opened() as stream:
             return stream.read(length)
     except InputError:

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msproj import limits
 from msproj.arrays import Array
 from msproj.errors import InputError, Place
 from msproj.readers import labels
-from msproj.readers.table import Table, as_text, chosen, too_many_cells
+from msproj.readers.sizes import require_cells
+from msproj.readers.table import Table, as_text, chosen
 from msproj.scenario.quantity import TableFile
 
 Variables = list[tuple[str, list[str]]]
@@ -25,8 +25,7 @@ _CONTENT = re.compile(r'((?:"[^"]*"|[^";])*+);')
 
 
 def require_modest(sizes: list[int], name: str) -> None:
-    if math.prod(sizes) * (len(sizes) + 1) > limits.TABLE_CELLS:
-        raise too_many_cells(name)
+    require_cells(math.prod(sizes) * (len(sizes) + 1), name)
 
 
 def long_table(

@@ -14,11 +14,11 @@ import polars as pl
 
 from msproj import limits
 from msproj.errors import InputError, Place
-from msproj.readers import layout
+from msproj.readers import layout, sizes
 from msproj.readers.headers import Outline, from_rows, outline, with_columns
 from msproj.readers.labels import dimension_named, folded
-from msproj.readers.remedies import Options, remediable
-from msproj.readers.table import Rows, Table, too_many_cells
+from msproj.readers.remedies import Options, beside_file, offered, remediable
+from msproj.readers.table import Rows, Table
 from msproj.scenario.grid import cell_range
 from msproj.scenario.quantity import TableFile
 
@@ -46,7 +46,9 @@ class Text:
         separator = _NAMES.get(separator, separator)
         if separator != SPACE and (len(separator) != 1 or separator in '"\n\r'):
             message = f'the separator must be one character, or tab or space, not "{separator}".'
-            raise InputError(message, Place(self.name))
+            likeliest = _likeliest_separator(head).replace("\t", "tab")
+            offer = beside_file("To take the likeliest", source, separator=likeliest)
+            raise InputError(offered(message, offer), Place(self.name))
         return head, separator, bool(hint)
 
     def grid(self, source: TableFile) -> tuple[Rows, list[int]]:
@@ -70,15 +72,11 @@ class Text:
             as_text = None if source.decimal == "," or source.marks.keys() - {""} else labelled
             if table := _read_regular(data, outlined("\n".join(head), False), separator, as_text, how):
                 return table
-        if len(data) > limits.IRREGULAR_TABLE_BYTES:
-            size = f"a table over {limits.IRREGULAR_TABLE_BYTES / 1e6:.0f} MB"
-            if source.range:
-                raise InputError(f"range is not for {size}. Choose its rows with where or drop.", Place(name))
-            raise InputError(
-                f"{size} must be regular CSV, with no row longer "
-                "than its header and no stray quotes. Save it again as CSV or Parquet.",
-                Place(name),
-            )
+        kind = (
+            "text with a range" if source.range else "text that is not regular CSV, as with stray quotes or long rows"
+        )
+        cause = f"this is over the limit of {sizes.megabytes(limits.IRREGULAR_TABLE_BYTES)} for {kind}"
+        sizes.require(len(data), limits.IRREGULAR_TABLE_BYTES, cause, Place(name))
         shape = outlined(data.decode(), True)
         if separator == SPACE:
             _require_full_rows(shape, source)
@@ -90,10 +88,9 @@ def _require_short_lines(data: bytes, name: str) -> None:
     while len(data) - start > limits.LINE_BYTES:
         end = data.rfind(b"\n", start, start + limits.LINE_BYTES + 1)
         if end < 0:
-            raise InputError(
-                f"this line is longer than the limit of {limits.LINE_BYTES:,} bytes. Make the table long, not wide.",
-                Place(name, data.count(b"\n", 0, start) + 1),
-            )
+            end = found if (found := data.find(b"\n", start)) >= 0 else len(data)
+            cause = f"this line is longer than the limit of {limits.LINE_BYTES:,} bytes"
+            sizes.require(end - start, limits.LINE_BYTES, cause, Place(name, data.count(b"\n", 0, start) + 1))
         start = end + 1
 
 
@@ -132,12 +129,15 @@ def _likeliest_separator(head: list[str]) -> str:
 
 
 def _unquoted_outside(text: str, source: TableFile) -> str:
-    """A quotation mark left open on a line that `range` leaves out must not swallow the table."""
-    if not source.range or '"' not in text:
+    """On a line that `range` leaves out, neither an open quotation mark nor a long cell may stop the reading."""
+    if not source.range:
         return text
     extent, header = cell_range(source.range), source.header if isinstance(source.header, list) else [source.header]
+    longest = csv.field_size_limit()
     return "\n".join(
-        line.replace('"', "") if line.count('"') % 2 and at not in extent and at not in header else line
+        line[:longest].replace('"', "")
+        if (line.count('"') % 2 or len(line) > longest) and at not in extent and at not in header
+        else line
         for at, line in enumerate(text.split("\n"), 1)
     )
 
@@ -148,8 +148,8 @@ def _leaving_out(line: int, source: TableFile) -> tuple[str, Options]:
 
 def _split(text: str, separator: str, name: str, whole: TableFile | None = None) -> tuple[Rows, list[int]]:
     """Rows, and the line on which each starts. Only a `whole` file has faults, since part of one may end anywhere."""
-    if text.count("\n") > limits.SHEET_CELLS // 4 or text.count(separator[0]) > 2 * limits.SHEET_CELLS:
-        raise InputError("this table has too many cells to read line by line. Save it as plain CSV.", Place(name))
+    size = max(4 * text.count("\n"), text.count(separator[0]) // 2)
+    sizes.require(size, limits.SHEET_CELLS, "this table is over the limit of what is read line by line", Place(name))
     if separator == SPACE:
         rows = _split_aligned(text.split("\n"))
         return rows, list(range(1, len(rows) + 1))
@@ -167,10 +167,8 @@ def _split(text: str, separator: str, name: str, whole: TableFile | None = None)
             line = reader.line_num + 1
     except csv.Error as error:
         if whole and "field limit" in str(error) and reader.line_num == line:
-            raise InputError(
-                f"a cell here is longer than the limit of {csv.field_size_limit():,} characters. Shorten it.",
-                Place(name, line),
-            ) from None
+            cause = f"a cell here is longer than the limit of {csv.field_size_limit():,} characters."
+            raise remediable(cause, Place(name, line), whole, _leaving_out(line, whole)) from None
         if whole:
             cause = "a quotation mark opens here and is not closed."
             raise remediable(cause, Place(name, line), whole, _leaving_out(line, whole)) from None
@@ -200,7 +198,7 @@ def _require_full_rows(shape: Outline, source: TableFile) -> None:
         elif row and len(row) != width:
             raise remediable(
                 f"this row has {len(row)} cells, but the header has {width}. In text aligned with spaces, "
-                "an empty cell needs a dot, and a label with spaces needs quotes.",
+                "an empty cell or a label with spaces leaves it unclear which column each number is in.",
                 Place(shape.name, shape.lines[i]),
                 source,
                 _leaving_out(shape.lines[i], source),
@@ -220,8 +218,7 @@ def _read_regular(
         return None
     first = shape.lines[0]
     count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)) + (not data.endswith(b"\n")) - (first - 1)
-    if count * len(headers) > limits.TABLE_CELLS:
-        raise too_many_cells(shape.name)
+    sizes.require_cells(count * len(headers), shape.name)
 
     def holds_numbers(column: int) -> bool:
         cells = [row[column] for row in sample]

@@ -11,8 +11,10 @@ from typing import Any
 from msproj import limits
 from msproj.errors import InputError, Place
 from msproj.notes import Notes
+from msproj.readers import sizes
 from msproj.readers.formats import opened
 from msproj.readers.labels import folded
+from msproj.readers.remedies import beside_file, offered
 from msproj.readers.table import Table, from_frame
 from msproj.scenario.loading import beside
 from msproj.scenario.quantity import TableFile
@@ -35,11 +37,12 @@ class Files:
             return self._named_by_format(from_frame(source.frame, "the data frame"), source, named_at)
         path = beside(named_at, source.file)
         key: tuple[Any, ...] = (path, source.sheet, source.encoding, source.separator, str(source.header))
-        key += (source.range, source.decimal, bool(source.marks))
+        key += (source.range, source.decimal, bool(source.marks), source.calculate)
         if key not in self._tables:
             known = frozenset(map(folded, (*expected, *source.columns.values(), *source.where, *source.drop))) - {""}
-            data = read_bytes(path, named_at, limits.TABLE_BYTES)
-            with ThreadPoolExecutor(1) as pool:  # hashing a large file takes as long as parsing it
+            with sizes.allowing(source, self.notes), ThreadPoolExecutor(1) as pool:
+                data = sizes.table_bytes(path, named_at)
+                # Hashing a large file takes as long as parsing it.
                 checksum = pool.submit(lambda: hashlib.sha256(data).hexdigest())
                 content = opened(data, str(path), source, self.notes)
                 if isinstance(content, Table) and content.formats:
@@ -71,9 +74,8 @@ class Files:
 
     def _named_by_format(self, table: Table, source: TableFile, named_at: Place) -> Table:
         if source.range:
-            raise InputError(
-                f"range is for text and workbooks. Choose the rows of {table.name} with where or drop.", named_at
-            )
+            cause = f"range is for text and workbooks. The rows of {table.name} are chosen by where or drop."
+            raise InputError(offered(cause, beside_file("To do without it", source, range=None)), named_at)
         for key in ("header", "separator"):
             if getattr(source, key) is not None:
                 self.notes.had_no_effect(f"{named_at}: {key}", f"has no effect, since {table.name} names its columns")

@@ -13,8 +13,9 @@ from msproj.notes import Notes
 from msproj.readers import labels
 from msproj.readers.dimensions import Coded, Renamer
 from msproj.readers.labels import folded
+from msproj.readers.remedies import beside_file, if_meant
 from msproj.readers.table import Table
-from msproj.scenario.quantity import Part
+from msproj.scenario.quantity import Part, TableFile
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +49,22 @@ class Filter:
     def _present(self, kept: Array) -> Array:
         return np.bincount(self.coded.codes[kept], minlength=len(self.coded.labels)) > 0
 
-    def keeping(self, wanted: list[str], kept: Array) -> Array:
+    def keeping(self, wanted: list[str], kept: Array, source: TableFile | None = None) -> Array:
         chosen, present = np.zeros(len(self.coded.labels), dtype=bool), self._present(kept)
         for label in wanted:
             same = self._same(label)
             if not (same & present).any():
                 choices = [own for own, there in zip(self.coded.labels, present) if there and own]
-                raise InputError(
-                    f'where: no row has {self.key} "{label}". {suggestion(label, choices)}',
-                    self.table.place(None, self.coded.column),
-                )
+                raise self._unknown(label, wanted, choices, source)
             chosen |= same
         return chosen[self.coded.codes]
+
+    def _unknown(self, label: str, wanted: list[str], choices: list[str], source: TableFile | None) -> InputError:
+        def respelt(meant: str) -> dict[str, dict[str, list[str]]]:
+            return {"where": {self.key: [meant if own == label else own for own in wanted]}}
+
+        hint = if_meant(label, choices, source, respelt) if source else suggestion(label, choices)
+        return InputError(f'where: no row has {self.key} "{label}". {hint}', self.table.place(None, self.coded.column))
 
     def dropping(self, unwanted: list[str], notes: Notes) -> Array:
         passed_over = set(map(folded, self.table.headers)) if self.coded.column is None else set()
@@ -72,7 +77,7 @@ class Filter:
             chosen |= same
         return ~chosen[self.coded.codes]
 
-    def warn_of_cuts(self, option: str, spans: list[str], kept: Array, notes: Notes) -> None:
+    def warn_of_cuts(self, part: Part, option: str, spans: list[str], kept: Array, notes: Notes) -> None:
         """A span takes only the groups that lie wholly inside it. Finer groups may stand in for one that it cuts."""
         name = self.dimension or ""
         if name not in ("age", "year") or not (
@@ -93,10 +98,12 @@ class Filter:
                 if start < end and not any(lower < end and upper > start for lower, upper in taken):
                     cut.append(texts[at])
             if cut:
+                wider = {self.key: [*spans, *cut]}
                 notes.warn(
                     f"{self.table.name}: {option} has {self.key} {span}, which cuts through {listed(cut, 4)}. "
                     f"A group that is cut is {'left out' if option == 'where' else 'kept'} whole. "
-                    "Give a span that begins and ends where the table's groups do"
+                    + beside_file(f"To {'keep' if option == 'where' else 'drop'} it", part, **{option: wider})
+                    + "\n  Or give a span that begins and ends where the table's groups do"
                 )
 
     def warn_of_lost(self, wanted: list[str], kept: Array, notes: Notes) -> None:
@@ -112,8 +119,8 @@ def sieves(filters: dict[str, Filter], part: Part, kept: Array, notes: Notes) ->
     for option, keys in (("where", part.where), ("drop", part.drop)):
         for key in (key for key in keys if key in filters):
             own, named = filters[key], keys[key]
-            passes = own.keeping(named, kept) if option == "where" else own.dropping(named, notes)
-            own.warn_of_cuts(option, named, kept, notes)
+            passes = own.keeping(named, kept, part) if option == "where" else own.dropping(named, notes)
+            own.warn_of_cuts(part, option, named, kept, notes)
             used.append(Sieve(option, own.dimension, passes))
             kept = kept & passes
     for key in (key for key in part.where if key in filters and len(filters) > 1 and len(part.where[key]) > 1):

@@ -11,14 +11,15 @@ import polars as pl
 from msproj import limits
 from msproj.errors import InputError, Place
 from msproj.notes import Notes
-from msproj.readers import archives, cubes, packages
+from msproj.readers import archives, cubes, packages, sizes
 from msproj.readers.delimited import Text
-from msproj.readers.remedies import Remediable, remediable
-from msproj.readers.table import Table, from_frame, too_many_cells
+from msproj.readers.remedies import Remediable, beside_file, offered, remediable
+from msproj.readers.table import Table, from_frame
 from msproj.readers.workbook import Sheet, open_sheet
 from msproj.scenario.quantity import TableFile
 from msproj.text import GUESSED, as_utf8
 
+_DEEPEST = 2  # of zip archives inside each other
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_READ = {
     "a PDF": rb"%PDF",
@@ -39,16 +40,21 @@ _NOT_READ = {
 }
 
 
-def opened(data: bytes, name: str, source: TableFile, notes: Notes) -> Table | Text | Sheet:
+def opened(data: bytes, name: str, source: TableFile, notes: Notes, depth: int = 0) -> Table | Text | Sheet:
     """A table, where the format names its columns; or else a grid in which the table has yet to be found."""
     data = archives.decompressed(data, name)
     names = archives.members(data)
     if names is None:
-        return _by_content(data, name, source, notes)
+        found = _by_content(data, name, source, notes)
+        if source.calculate and not (isinstance(found, Sheet) and found.calculated):
+            notes.had_no_effect(f"{found.name}: calculate", "has no effect, since no formula could be worked out")
+        return found
+    if depth == _DEEPEST:
+        raise InputError(f"this is a zip archive inside {_DEEPEST} others. Unpack the outer one.", Place(name))
     data, member, sheet = archives.member(data, names, name, source)
     name = f'{name}, file "{member}"'
     try:
-        found = _by_content(archives.decompressed(data, name), name, source.model_copy(update={"sheet": sheet}), notes)
+        found = opened(data, name, source.model_copy(update={"sheet": sheet}), notes, depth + 1)
     except Remediable as error:
         if "sheet" not in error.options:
             raise
@@ -61,21 +67,20 @@ def _by_content(data: bytes, name: str, source: TableFile, notes: Notes) -> Tabl
     for kind, start in _NOT_READ.items():
         if re.match(start, data[:300], re.S):
             raise InputError(f"this is {kind}, which is not read. Get the data as CSV or a workbook.", Place(name))
-    if archives.members(data) is not None:
-        raise InputError("this is a zip archive inside another. Unpack the outer one.", Place(name))
     if data.startswith(_WORKBOOK):
         return open_sheet(data, name, source)
     package = packages.package_of(data)
     is_json = re.match(rb'(?:\xef\xbb\xbf)?\s*(?:\{\s*"|\[\s*[\[{])', data[:500])
     if source.sheet is not None and not is_json and package != ("R", ""):
-        raise InputError("sheet is given, but this is not a workbook. Remove it.", Place(name))
+        without = beside_file("To read it as it is", source, sheet=None)
+        raise InputError(offered("sheet is given, but this is not a workbook.", without), Place(name))
     if package:
         return packages.read_package(data, name, source, *package)
     if data.startswith(b"PAR1"):
         return _read_parquet(data, name)
 
     declared = cubes.pc_axis_encoding(data) if cubes.is_pc_axis(data) else None
-    data, encoding = as_utf8(data, Place(name), source.encoding or declared)
+    data, encoding = _decoded(data, name, source, declared)
     if re.match(rb"\s*<(!doctype|html|head|body|table|\?xml|\w+:)", data[:500], re.I):
         if b"sdmx" in data[:3000].lower():
             raise InputError("this is SDMX-ML, which is not read. Download the data as SDMX-CSV.", Place(name))
@@ -89,17 +94,30 @@ def _by_content(data: bytes, name: str, source: TableFile, notes: Notes) -> Tabl
     is_json = re.match(rb'\s*(?:\{\s*"|\[\s*[\[{])', data[:500])
     if not (is_json or cubes.is_pc_axis(data)):
         return Text(data, name, {"encoding": encoding})
-    if len(data) > limits.CUBE_BYTES:
-        size = f"{limits.CUBE_BYTES / 1e6:.0f} MB"
-        raise InputError(f"this is over the limit of {size} for its format. Download it as CSV.", Place(name))
+    cause = f"this is over the limit of {sizes.megabytes(limits.CUBE_BYTES)} for its format"
+    sizes.require(len(data), limits.CUBE_BYTES, cause, Place(name))
     return cubes.read_json_stat(data.decode(), name, source) if is_json else cubes.read_pc_axis(data.decode(), name)
+
+
+def _decoded(data: bytes, name: str, source: TableFile, declared: str | None) -> tuple[bytes, str]:
+    try:
+        return as_utf8(data, Place(name), source.encoding or declared)
+    except InputError as error:
+        for encoding in (None, GUESSED, "latin-1"):
+            try:
+                usable = as_utf8(data, Place(name), encoding)[1]
+            except InputError:
+                continue
+            lead = f"To read it as {usable}" + ", though some accents may come out wrong" * bool(encoding)
+            cause = error.message.partition(". ")[0]
+            raise InputError(offered(f"{cause}.", beside_file(lead, source, encoding=usable)), error.place) from None
+        raise
 
 
 def _read_parquet(data: bytes, name: str) -> Table:
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
-        if scan.select(pl.len()).collect().item() * len(scan.collect_schema()) > limits.TABLE_CELLS:
-            raise too_many_cells(name)
+        sizes.require_cells(scan.select(pl.len()).collect().item() * len(scan.collect_schema()), name)
         return from_frame(scan.collect(), name)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"this Parquet file is damaged ({error}). Write it again.", Place(name)) from None

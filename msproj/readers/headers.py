@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, takewhile
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ import polars as pl
 from msproj import limits
 from msproj.arrays import Array
 from msproj.errors import InputError, Place
-from msproj.readers import labels
+from msproj.readers import labels, sizes
 from msproj.readers.layout import find_header, is_data, is_number, names_column, width_of
-from msproj.readers.remedies import remediable
+from msproj.readers.remedies import beside_file, offered, remediable
 from msproj.readers.table import Rows, Table
 from msproj.scenario.grid import cell_range, letter
 from msproj.scenario.quantity import TableFile
@@ -52,7 +52,8 @@ def outline(rows: Rows, lines: Sequence[int], name: str, source: TableFile, know
         rows = [row[cells.first_column : cells.end_column] for row in rows]
     if source.range and not any(map(width_of, rows[start:end])):
         size = f"A1:{letter(max(map(width_of, whole), default=1) - 1)}{lines[-1] if lines else 1}"
-        raise InputError(f"there is nothing in the range {source.range}. The file's cells span {size}.", Place(name))
+        cause = f"there is nothing in the range {source.range}. The file's cells span {size}."
+        raise InputError(offered(cause, beside_file("To look in all of them", source, range=None)), Place(name))
 
     positions = _header_positions(rows, lines, name, source, known, start, end)
     first = positions[0] if positions else start
@@ -87,7 +88,9 @@ def _header_positions(
         stated = source.header if isinstance(source.header, list) else [int(source.header)]
         for line in stated:
             if line not in lines:
-                raise InputError(f"header is {line}, but no row starts on that line.", Place(name))
+                raise _no_header(f"header is {line}, but no row starts on that line.", Place(name), source)
+        if len(stated) == 1 and not rows[bisect_left(lines, stated[0])]:
+            raise _no_header("this line is empty, so it cannot be the header.", Place(name, stated[0]), source)
         return [bisect_left(lines, line) for line in stated]
     found = find_header(rows[start:end], name, known)
     if found is not None:
@@ -100,11 +103,13 @@ def _header_positions(
     raise remediable("found no row of column names above the numbers.", Place(name, lines[first]), source, remedy)
 
 
+def _no_header(cause: str, place: Place, source: TableFile) -> InputError:
+    return InputError(offered(cause, beside_file("To have it looked for", source, header=None)), place)
+
+
 def _cleaned(row: Sequence[str], name: str) -> list[str]:
-    if len(row) > limits.TABLE_COLUMNS:
-        raise InputError(
-            f"this has more than the limit of {limits.TABLE_COLUMNS:,} columns. Make it long.", Place(name)
-        )
+    cause = f"this has more than the limit of {limits.TABLE_COLUMNS:,} columns"
+    sizes.require(len(row), limits.TABLE_COLUMNS, cause, Place(name))
     return [" ".join(cell.split()) for cell in row]
 
 
@@ -216,7 +221,9 @@ def _spread(row: Sequence[str], width: int) -> list[str]:
     cells = [" ".join(cell.split()) for cell in ["", *row[1:], *[""] * width][:width]]
     if row and labels.readable("sex", row[0]) and any(labels.readable("sex", cell) for cell in cells if cell):
         cells[0] = row[0].strip()  # tables side by side, each with its sex over its first column
-    return list(accumulate(cells, lambda left, cell: cell or left))
+    for column in range(1, width):
+        cells[column] = cells[column] or cells[column - 1]
+    return cells
 
 
 def _captions(rows: Rows, header: int, column: int) -> bool:
@@ -233,13 +240,14 @@ def from_rows(shape: Outline, source: TableFile, how: dict[str, Any], native_dec
             above = Table(shape.name, [], [], range(0), shape.how).range_until(line - 1)
             raise remediable(
                 f"this row has {width_of(row)} cells, but the header on line {shape.how['header']} has {width}. "
-                "A number or label that has the separator in it needs quotes around it.",
+                "A number or label may have the separator in it, and no quotes around it.",
                 Place(shape.name, line),
                 source,
                 ("If instead another table starts here", {"range": above}),
+                ("If that line is not needed", {"range": str(cell_range(source.range).without(line, line))}),
             )
-    if len(body) * width > limits.SHEET_CELLS * 2:
-        raise InputError("this table has too many cells to read line by line. Save it as plain CSV.", Place(shape.name))
+    cause = "this table is over the limit of what is read line by line"
+    sizes.require(len(body) * width, 2 * limits.SHEET_CELLS, cause, Place(shape.name))
     columns = [pl.Series([row[i] if i < len(row) else "" for row in body], dtype=pl.String) for i in range(width)]
     crowded = np.array([len(row) - row.count("") > (width > 1) for row in body], dtype=bool)
     return replace(with_columns(shape, columns, np.array(shape.lines), how, native_decimal), crowded=crowded)

@@ -106,13 +106,19 @@ def _column_names(table: Table, columns: list[int], rest: list[int]) -> list[str
 
 def _may_have_headings(table: Table, part: Part, columns: list[int]) -> bool:
     """Spares most tables a second reading of their numbers. The first heading stands above the first number."""
-    has_codes = any(re.search(r"\d", mark) for mark in part.marks)
+    codes = set(map(_digits, part.marks))
     for row in range(min(len(table), HEAD_ROWS)):
-        if not has_codes and any(re.fullmatch(r"-?\d+([.,]\d+)?", table.cell(row, column)) for column in columns):
+        cells = (table.cell(row, column) for column in columns)
+        if any(re.fullmatch(r"-?\d+([.,]\d+)?", cell) and _digits(cell) not in codes for cell in cells):
             return False
         if stands_alone(table, row):
             return True
-    return table.is_grid and len(table) > HEAD_ROWS and not (has_codes and table.crowded is None)
+    return len(table) > HEAD_ROWS
+
+
+def _digits(text: str) -> str:
+    """The same for each way to write a number."""
+    return re.sub(r"\D", "", text).strip("0")
 
 
 def _headings(

@@ -13,8 +13,9 @@ import polars as pl
 
 from msproj import extras, limits
 from msproj.errors import InputError, Place
+from msproj.readers import sizes
 from msproj.readers.cubes import long_table, require_modest
-from msproj.readers.table import Table, as_text, chosen, from_frame, too_many_cells
+from msproj.readers.table import Table, as_text, chosen, from_frame
 from msproj.scenario.quantity import TableFile
 
 _STARTS = {
@@ -33,9 +34,9 @@ def package_of(data: bytes) -> tuple[str, str] | None:
 
 def read_package(data: bytes, name: str, source: TableFile, package: str, function: str) -> Table:
     library = extras.require("rdata" if package == "R" else "pyreadstat", "formats", f"reading {package} data")
-    if package == "R" and len(data) > limits.CUBE_BYTES:
-        size = f"{limits.CUBE_BYTES / 1e6:.0f} MB"
-        raise InputError(f"unpacked, this is over the limit of {size} for R data. Save it as Parquet.", Place(name))
+    if package == "R":
+        cause = f"unpacked, this is over the limit of {sizes.megabytes(limits.CUBE_BYTES)} for R data"
+        sizes.require(len(data), limits.CUBE_BYTES, cause, Place(name))
     try:
         if package == "R":
             return _read_r(library, data, name, source)
@@ -52,15 +53,14 @@ def _read_labelled(read: Any, data: bytes, name: str, source: TableFile) -> Tabl
     """A code that has a value label is read as that label. The package's own missing codes are missing."""
     options: dict[str, Any] = {"encoding": source.encoding, "output_format": "dict"}
     _, about = read(io.BytesIO(data), metadataonly=True, **options)
-    most = limits.TABLE_CELLS // max(about.number_columns, 1)
-    if (about.number_rows or 0) > most:
-        raise too_many_cells(name)
+    width = max(about.number_columns, 1)
+    most = sizes.allowed(limits.TABLE_CELLS) // width
+    sizes.require_cells((about.number_rows or 0) * width, name)
     options |= {} if read.__name__ == "read_xport" else {"user_missing": True}
     cells, about = read(io.BytesIO(data), row_limit=most + 1, **options)  # some files do not state their rows
     columns, codes, missing = [], {}, {}
     for header, values in cells.items():
-        if len(values) > most:
-            raise too_many_cells(name)
+        sizes.require_cells(len(values) * width, name, so_far=True)
         values, missing[header] = _without_missing(list(values), header, about)
         if named := about.variable_value_labels.get(header):
             codes[header] = {as_text(label): _code(code, header, about) for code, label in named.items()}
@@ -99,8 +99,7 @@ def _read_r(rdata: Any, data: bytes, name: str, source: TableFile) -> Table:
         """R stores 1:n in three numbers, whatever n is."""
 
         def within_limit(state: Any) -> Any:
-            if state.value[0] > limits.TABLE_CELLS:
-                raise too_many_cells(name)
+            sizes.require_cells(int(state.value[0]), name, so_far=True)
             return expand(state)
 
         return within_limit
@@ -127,8 +126,7 @@ def _dates(days: Any, attributes: Any) -> Any:
 
 
 def _from_data_frame(frame: Any, name: str) -> Table:
-    if frame.size > limits.TABLE_CELLS:
-        raise too_many_cells(name)
+    sizes.require_cells(frame.size, name)
     return from_frame(frame if frame.index.dtype.kind in "iu" else frame.rename_axis("row"), name)
 
 

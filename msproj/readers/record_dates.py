@@ -9,8 +9,10 @@ import numpy as np
 import polars as pl
 
 from msproj.arrays import Array
+from msproj.errors import InputError
 from msproj.readers import package_dates, times
 from msproj.readers.codebook import is_absent
+from msproj.readers.remedies import beside_file, offered
 from msproj.readers.times import Dates
 
 if TYPE_CHECKING:
@@ -25,11 +27,22 @@ def read_dates(records: Records, name: str) -> Dates | None:
     def assume(text: str) -> None:
         records.notes.assume(text, name)
 
+    def is_day_first(cause: str, record: int) -> bool:
+        if not records.date_order:
+            ways = [("If the day is first", "day-month"), ("If the month is first", "month-day")]
+            offers = [beside_file(lead, records.source, date_order=order) for lead, order in ways]
+            raise records.error(offered(cause, *offers * hasattr(records.source, "date_order")), record, name)
+        records.notes.had_effect(f"{records.place}: date_order")
+        return records.date_order == "day-month"
+
     columns = records.columns(name)
     if any(_has_dates(records, at) for at in columns if at is not None):
         codes, texts = records.labelled(name, is_absent)
         years, slack = times.from_texts(
-            texts, lambda why, at: records.error(why, int(np.argmax(codes == at)), name), assume
+            texts,
+            lambda why, at: _unreadable(records, why, int(np.argmax(codes == at)), name),
+            lambda why, at: is_day_first(why, int(np.argmax(codes == at))),
+            assume,
         )
         return years[codes], slack[codes]
     if not records.is_numeric(name):
@@ -40,7 +53,13 @@ def read_dates(records: Records, name: str) -> Dates | None:
     forms = ["" if at is None else records.table.formats.get(records.table.headers[at]) or "" for at in columns]
     if any(map(package_dates.is_date_format, forms)):
         return _by_format(records, name, numbers, forms)
-    return times.from_digits(numbers, lambda why, record: records.error(why, record, name), assume)
+    return times.from_digits(numbers, lambda why, record: _unreadable(records, why, record, name), is_day_first, assume)
+
+
+def _unreadable(records: Records, cause: str, record: int, name: str) -> InputError:
+    codes, texts = records.coded(name)
+    remedy = records.remedy(name, texts[codes[record]], "missing")
+    return records.error(f"{cause} To leave it out (or with what it means in place of missing), {remedy}", record, name)
 
 
 def _has_dates(records: Records, column: int) -> bool:
@@ -81,7 +100,7 @@ def _with_months(records: Records, name: str, years: Array) -> Dates:
         (~np.isnan(months) & ~np.isin(months, np.arange(1, 13)), role, "a month is a number from 1 to 12"),
     ):
         if wrong.any():
-            raise records.error(f"{cause}. Correct it, or mark it missing in labels.", int(np.argmax(wrong)), column)
+            raise _unreadable(records, f"{cause}.", int(np.argmax(wrong)), column)
     unknown = np.isnan(months)
     if count := np.count_nonzero(unknown & ~np.isnan(years)):
         records.notes.assume("a year with no month is taken at its middle", f"{count:,} times in {name}")

@@ -51,6 +51,9 @@ class Records:
         self._labelled: set[str] = set()  # the keys of `labels` whose columns were read
         for role in (role for role in source.columns if role not in roles):
             raise InputError(f'"{role}" is not a role that a column can have here. {suggestion(role, roles)}', place)
+        self.date_order: str | None = getattr(source, "date_order", None)
+        if self.date_order:
+            self.notes.had_no_effect(f"{place}: date_order", "has no effect, since no date could be read both ways")
         first = {role: given[0] if isinstance(given, list) else given for role, given in source.columns.items()}
         self.table = table = files.table(source.model_copy(update={"columns": first}), place, tuple(roles))
         self.waves = Waves(table, dict(source.columns), place, files.notes)
@@ -99,7 +102,7 @@ class Records:
                 codes, entries = self._entries(key, True, columns)
                 coded, books = Coded(codes, [text for text, _ in entries], columns[0]), [own for _, own in entries]
                 own = RecordFilter(self.table, coded, key, Renamer(self.source), books=books)
-                passes = own.keeping(named, chosen) if keeping else own.dropping(named, self.notes)
+                passes = own.keeping(named, chosen, self.source) if keeping else own.dropping(named, self.notes)
                 chosen, possible = chosen & passes, possible & (passes | own.missing[codes])
         return chosen, possible & ~chosen
 
@@ -259,7 +262,7 @@ class Records:
             if text in book.codes or book.label(text, is_absent):
                 cause = f'"{book.label(text, is_absent) or text}" is a label among numbers. Give it a number; or'
             else:
-                cause = f"{not_a_number(text, parsed.decimal)} Correct it; or"
+                cause = f"{not_a_number(text, parsed.decimal)} Give it a number in labels; or"
             raise self.error(f"{cause} to leave it out, {self.remedy(name, text, 'missing')}", record, name)
         self._tell_of_missing(name, parsed.missing)
         return parsed.values

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from msproj.arrays import Array
-from msproj.errors import InputError, Place
+from msproj.errors import InputError, Place, suggestion
 from msproj.scenario.quantity import HEADER, TableFile
 
 Options = dict[str, Any]
@@ -38,12 +39,15 @@ def as_yaml(value: Any) -> str:
 
 
 def _with_stated(source: TableFile, options: Options) -> Options:
+    """None takes an entry out of a mapping."""
+
     def joined(key: str, old: Any, new: Any) -> Any:
         if key == "wide" and isinstance(old, dict) and isinstance(new, str):
             others = {name: place for name, place in old.items() if place != [HEADER]}
             return others | {new: HEADER} if others else new
         if isinstance(old, dict) and isinstance(new, dict):
-            return old | {name: joined(key, old.get(name), own) for name, own in new.items()}
+            both = old | {name: joined(key, old.get(name), own) for name, own in new.items()}
+            return {name: own for name, own in both.items() if own is not None}
         return list(dict.fromkeys([*old, *new])) if key in ("drop", "add_over") and old else new
 
     return {key: joined(key, getattr(source, key, None), new) for key, new in options.items()}
@@ -51,6 +55,30 @@ def _with_stated(source: TableFile, options: Options) -> Options:
 
 def lines_for(source: TableFile, **options: Any) -> str:
     return "".join(f"\n    {key}: {as_yaml(value)}" for key, value in _with_stated(source, options).items())
+
+
+def beside_file(lead: str, source: TableFile, **options: Any) -> str:
+    """A scenario has no word for "not set", so a key that is None is to be removed."""
+    lines = lines_for(source, **{key: own for key, own in options.items() if own is not None})
+    if removed := " and ".join(key for key, own in options.items() if own is None):
+        lead += f", remove {removed}{' and, in its place' if lines else '.'}"
+    return f"{lead}, say beside file:{lines}" if lines else lead
+
+
+def at_the_top(lead: str, **lines: str) -> str:
+    return f"{lead}, say at the top of the scenario:" + "".join(f"\n    {key}: {own}" for key, own in lines.items())
+
+
+def offered(cause: str, *offers: str) -> str:
+    """The cause, and those remedies that there are."""
+    return (f"{cause} " + "\n  ".join(filter(None, offers))).rstrip()
+
+
+def if_meant(word: str, choices: Sequence[str], source: TableFile, options: Callable[[str], Options]) -> str:
+    """The suggestion for a word that the table lacks, with a line if it resembles one that it has."""
+    hint = suggestion(word, choices)
+    meant = next((own for own in choices if hint == f'Did you mean "{own}"?'), None)
+    return hint if meant is None else f"{hint} {beside_file('If so', source, **options(meant))}"
 
 
 def losing(values: Array) -> str:
@@ -63,7 +91,6 @@ def losing(values: Array) -> str:
 
 def remediable(cause: str, place: Place | None, source: TableFile, *remedies: tuple[str, Options]) -> Remediable:
     """Each remedy has the words that lead to it, such as "To keep one", and its options."""
-    offers = [f"{lead}, say beside file:{lines_for(source, **options)}" for lead, options in remedies]
-    error = Remediable(f"{cause} " + "\n  ".join(offers), place)
+    error = Remediable(offered(cause, *(beside_file(lead, source, **options) for lead, options in remedies)), place)
     error.lead, error.options = remedies[0][0], _with_stated(source, remedies[0][1])
     return error

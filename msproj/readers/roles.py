@@ -10,7 +10,7 @@ from msproj.errors import InputError, listed, suggestion
 from msproj.readers import labels
 from msproj.readers.dimensions import Dimensions, Renamer
 from msproj.readers.patterns import names_in, split_headers
-from msproj.readers.remedies import remediable
+from msproj.readers.remedies import beside_file, if_meant, offered, remediable
 from msproj.readers.table import Table
 from msproj.scenario.grid import END, position_of
 from msproj.scenario.quantity import HEADER, Part, line_in
@@ -43,7 +43,8 @@ def placed(
                 f'"{name}" is not a dimension of this input. {suggestion(name, list(dimensions))}', table.place()
             )
     if part.rows and "to" not in dimensions:
-        raise InputError("rows is for a matrix of moves, which this input is not. Remove it.", table.place())
+        without = beside_file("To do without it", part, rows=None)
+        raise InputError(offered("rows is for a matrix of moves, which this input is not.", without), table.place())
     columns = {name: table.find(header) for name, header in part.columns.items() if name not in part.headings}
     if len(set(columns.values())) < len(columns):
         raise InputError("columns gives one column to two dimensions. Name another for one of them.", table.place())
@@ -75,6 +76,17 @@ def roles_of(table: Table, part: Part, dimensions: Dimensions, pieces: dict[str,
         heads = {name: known for name, known in heads.items() if name not in ("from", "to")}
     unplaced = {name: known for name, known in heads.items() if name not in (*columns, *part.headings)}
     return Roles(columns, keyed, meant, added, [i for i in range(len(table.headers)) if i not in taken], unplaced)
+
+
+def require_column(table: Table, part: Part, name: str) -> None:
+    """For a lone `column`, with a line if it is misspelt."""
+    choices = [table.reference(column) for column in range(len(table.headers))]
+    if not (table.matches(name) or table.matches(f"${name}") or _SPAN.fullmatch(name)):
+        hint = if_meant(name, choices, part, lambda meant: {"column": meant})
+        raise InputError(f'there is no column "{name}". {hint}', table.place())
+    if len(same := table.matches(name)) > 1:
+        offers = [beside_file(f"If it is {choices[column]}", part, column=choices[column]) for column in same[:4]]
+        raise InputError(offered(f'{len(same)} columns are named "{name}".', *offers), table.place())
 
 
 def named_columns(table: Table, names: list[str], rest: list[int]) -> list[int]:

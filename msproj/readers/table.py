@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msproj import limits
 from msproj.arrays import Array, translated
 from msproj.errors import InputError, Place, listed, suggestion
 from msproj.readers.labels import folded
-from msproj.readers.remedies import as_yaml, remediable
+from msproj.readers.remedies import as_yaml, beside_file, if_meant, remediable
 from msproj.scenario.grid import CellRange, cell_range, letter, position_of
 from msproj.scenario.quantity import TableFile
 
@@ -148,19 +147,14 @@ def chosen(names: list[str], source: TableFile, kind: str, name: str) -> str:
     if source.sheet is not None:
         matches = [own for own in names if folded(own) == folded(source.sheet)]
         if not matches:
-            hint = suggestion(source.sheet, names) if any(names) else "Remove sheet."
+            hint = if_meant(source.sheet, names, source, lambda meant: {"sheet": meant})
+            hint = hint if any(names) else beside_file("To read the only one", source, sheet=None)
             raise InputError(f'there is no {kind} "{source.sheet}". {hint}', Place(name))
         return matches[0]
     if len(names) > 1:
         cause = f"this file has several {kind}s: {listed(names, 30)}."
         raise remediable(cause, Place(name), source, ("To read the first", {"sheet": names[0]}))
     return names[0]
-
-
-def too_many_cells(name: str) -> InputError:
-    return InputError(
-        f"this table has more than the limit of {limits.TABLE_CELLS:,} cells. Keep fewer rows.", Place(name)
-    )
 
 
 def as_text(value: Any) -> str:
@@ -178,7 +172,7 @@ def from_frame(frame: Any, name: str) -> Table:
         headers = [as_text(header) for header in frame.columns]
         columns = [_from_pandas(frame.iloc[:, position]) for position in range(len(headers))]
     else:
-        headers, columns = frame.columns, [_plain_type(column, name) for column in frame.get_columns()]
+        headers, columns = frame.columns, [_plain_type(column) for column in frame.get_columns()]
     return Table(name, headers, columns, range(1, len(frame) + 1), native_decimal=True)
 
 
@@ -188,14 +182,12 @@ def _from_pandas(column: Any) -> pl.Series:
     return pl.Series(["" if absent else as_text(cell) for cell, absent in zip(column, column.isna())], dtype=pl.String)
 
 
-def _plain_type(column: pl.Series, name: str) -> pl.Series:
+def _plain_type(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Float32:  # by way of text, so that 0.1 stays 0.1
         return column.cast(pl.String).cast(pl.Float64)
     if column.dtype.is_numeric():
         return column.cast(pl.Float64)
     try:
         return column.cast(pl.String)
-    except pl.exceptions.PolarsError:
-        raise InputError(
-            f"a column of {column.dtype} holds neither labels nor numbers. Drop it.", Place(name, None, column.name)
-        ) from None
+    except pl.exceptions.PolarsError:  # lists and the like are refused only where a label or a number is needed
+        return pl.Series([f"({column.dtype})"] * len(column), dtype=pl.String)

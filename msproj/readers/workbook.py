@@ -12,7 +12,7 @@ from typing import Any
 
 from msproj import limits
 from msproj.errors import InputError, Place
-from msproj.readers import layout, xls
+from msproj.readers import layout, sizes, xls
 from msproj.readers.formulas import uncalculated
 from msproj.readers.headers import from_rows, outline
 from msproj.readers.table import STORED, UNCALCULATED, Rows, Table, as_text, chosen
@@ -24,6 +24,7 @@ class Sheet:
     cells: list[list[Any]]
     name: str
     how: dict[str, Any]
+    calculated: int = 0  # formulas
 
     def grid(self, source: TableFile) -> tuple[Rows, range]:
         return [[as_text(cell) for cell in row] for row in self.cells], range(1, len(self.cells) + 1)
@@ -59,14 +60,19 @@ def open_sheet(data: bytes, name: str, source: TableFile) -> Sheet:
             f"cannot open this as a workbook ({error}). If it is damaged or has a password, save it again.",
             Place(name),
         ) from None
+    numbers = {}
+    if source.calculate and pending:
+        from msproj.readers.arithmetic import calculated
+
+        numbers = calculated(pending, cells)
     width = max([len(row) for row in cells[:1]] + [column + 1 for _, column in pending], default=0)
     for row, column in pending:
         cells += [[] for _ in range(len(cells), row + 1)]
         cells[row] += [""] * (width - len(cells[row]))
-        cells[row][column] = UNCALCULATED
+        cells[row][column] = numbers.get((row, column), UNCALCULATED)
     if pending:
         cells = [row + [""] * (width - len(row)) for row in cells]
-    return Sheet(cells, f'{name}, sheet "{sheet}"', {"sheet": sheet})
+    return Sheet(cells, f'{name}, sheet "{sheet}"', {"sheet": sheet}, len(numbers))
 
 
 def _chosen_sheet(book: Any, source: TableFile, name: str) -> str:
@@ -84,32 +90,25 @@ def _has_table(sheet: Any) -> bool:
 def _require_modest_size(data: bytes, name: str) -> None:
     """The reader lays out the whole rectangle of a sheet, so one far-off cell can take all the memory."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
-            size = f"{limits.WORKBOOK_BYTES / 1e6:.0f} MB"
-            raise InputError(
-                f"unpacked, this workbook is over the limit of {size}. Save the sheet as CSV.", Place(name)
-            )
+        cause = f"unpacked, this workbook is over the limit of {sizes.megabytes(limits.WORKBOOK_BYTES)}"
+        sizes.require(sum(member.file_size for member in archive.infolist()), limits.WORKBOOK_BYTES, cause, Place(name))
         for member in archive.namelist():
             measure = _ods_extent if member == "content.xml" else _xlsx_extent if "worksheets/" in member else None
-            if measure and max(measure(archive.read(member)), default=0) > limits.SHEET_CELLS:
-                raise _too_far("a sheet spans", name)
+            if measure:
+                _require_near(max(measure(archive.read(member)), default=0), "a sheet spans", name)
 
 
 def _require_modest_xls(data: bytes, name: str) -> None:
     """Of this format the reader lays out every sheet at once."""
-    if len(data) > limits.WORKBOOK_BYTES:
-        size = f"{limits.WORKBOOK_BYTES / 1e6:.0f} MB"
-        raise InputError(f"this workbook is over the limit of {size}. Save the sheet as CSV.", Place(name))
-    if any(cells > limits.SHEET_CELLS for cells in accumulate(xls.extents(data))):
-        raise _too_far("its sheets together span", name)
+    cause = f"this workbook is over the limit of {sizes.megabytes(limits.WORKBOOK_BYTES)}"
+    sizes.require(len(data), limits.WORKBOOK_BYTES, cause, Place(name))
+    for cells in accumulate(xls.extents(data)):
+        _require_near(cells, "its sheets together span", name)
 
 
-def _too_far(what: str, name: str) -> InputError:
-    return InputError(
-        f"{what} more than the limit of {limits.SHEET_CELLS:,} cells. "
-        "Delete stray cells far from the table, or save it as CSV.",
-        Place(name),
-    )
+def _require_near(cells: int, what: str, name: str) -> None:
+    cause = f"{what} more than the limit of {limits.SHEET_CELLS:,} cells, perhaps by a stray cell far from the table"
+    sizes.require(cells, limits.SHEET_CELLS, cause, Place(name))
 
 
 def _xlsx_extent(xml: bytes) -> Iterator[int]:

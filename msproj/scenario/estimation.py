@@ -61,6 +61,9 @@ class RecordsFile(TableFile):
     columns: dict[str, Annotated[str | list[str], BeforeValidator(_headers)]] = Field(  # type: ignore[assignment]
         default={}, description='Each role\'s column; in a wide file, a pattern such as "age{wave}", or a list.'
     )
+    date_order: Literal["day-month", "month-day"] | None = Field(
+        default=None, description="Which comes first in dates such as 05/04/1997 and 05041997."
+    )
 
 
 class Covariates(Section):

@@ -17,6 +17,7 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
+from msproj import limits
 from msproj.scenario.grid import cell_range, header_lines
 from msproj.scenario.years import Years
 
@@ -146,6 +147,10 @@ class TableFile(Section):
         default=None, description="The line with the column names; lines to join, 5-6; or none."
     )
     marks: dict[str, Mark] = Field(default={}, description='What marks mean: {"-": 0, Suppressed: missing}.')
+    calculate: bool = Field(default=False, description="Work out a workbook's plain formulas that have no value.")
+    oversize: Annotated[Number, Field(ge=1, le=limits.OVERSIZE)] = Field(
+        default=1, description="Allow this table so many times the limits on size."
+    )
 
     @model_validator(mode="before")
     @classmethod

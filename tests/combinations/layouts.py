@@ -39,6 +39,8 @@ class Files:
             self._filtered,
             self._in_a_block,
             self._dropped,
+            self._stated,
+            self._calculated,
         ]
         if counts and "birth" not in numbers and min(numbers.values()) > 0:
             layouts = [*layouts, *[self._with_unknowns, self._with_a_wrong_total, self._in_halves] * 2]
@@ -64,6 +66,22 @@ class Files:
                 for line, row in enumerate([["age", "value"], *([age, factor * float(value)] for age, value in rows)]):
                     sheet.write_row(line, 0, row)
         return {"file": str(path), "sheet": "final"}
+
+    def _calculated(self, rows):
+        self.count += 1
+        path = self.folder / f"table{self.count}.xlsx"
+        with xlsxwriter.Workbook(path) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["age", "value", "half"])
+            for line, (age, value) in enumerate(rows, 1):
+                sheet.write_row(line, 0, [age, f"=2*C{line + 1}", float(value) / 2])
+        return {"file": str(path), "calculate": True, "oversize": 2}
+
+    def _stated(self, rows):
+        """Left to inference, the first column would be taken for the sex."""
+        ages, numbers = zip(*rows)
+        path = self.write([["", *ages], ["sex", *["n"] * len(rows)], ["surveyed", *numbers]])
+        return {"file": path, "header": 2, "column": "$B:", "wide": {"age": "line 1"}, "infer": False}
 
     def _wide(self, rows):
         return {"file": self.write(list(zip(*rows))), "wide": "age"}

@@ -63,4 +63,6 @@ def study(number, folder):
     source, records, keys = KINDS[number % len(KINDS)](number)
     folder.mkdir(parents=True, exist_ok=True)
     records.write_csv(folder / "records.csv")
-    return simulated.study(source, str(folder / "records.csv"), **keys)
+    scenario = simulated.study(source, str(folder / "records.csv"), **keys)
+    scenario["estimate"][source] |= {"date_order": "day-month"} if number % len(KINDS) == 0 else {}
+    return scenario

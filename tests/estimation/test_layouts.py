@@ -74,6 +74,17 @@ def test_dates_in_any_form_are_century_months(form):
         assert_same_fit(fit(MONTHS.with_columns(time=pl.col("day").dt.strftime(form)), keys), expected, 0.02)
 
 
+@pytest.mark.parametrize(
+    ("form", "order"), [("%d%m%Y", "day-month"), ("%m%d%Y", "month-day"), ("%m/%d/%Y", "month-day")]
+)
+def test_the_order_of_day_and_month_is_asked_for_and_pasted(form, order):
+    days, keys = MONTHS.with_columns(pl.col("day").dt.replace(day=7)), {"covariates": []}
+    written = days.with_columns(time=pl.col("day").dt.strftime(form))
+    refusal(lambda: fit(written, keys), f"say beside file:\n    date_order: {order}")
+    expected = fit(days.with_columns(time=pl.col("day").dt.strftime("%Y-%m-%d")), keys)
+    assert_same_fit(fit(written, keys, date_order=order), expected)
+
+
 def test_birth_has_the_unit_of_the_times():
     keys, ages = {"covariates": "age"}, MONTHS.with_columns(age=(pl.col("cmc") - pl.col("born")) / 12)
     expected = fit(ages, keys, columns={"time": "age"})
@@ -84,7 +95,10 @@ def test_birth_has_the_unit_of_the_times():
 @pytest.mark.parametrize(
     ("times", "words"),
     [
-        ([19970405, 19990231, 20010101], ['line 2, column "time"', "19990231"]),
+        (
+            [19970405, 19990231, 20010101],
+            ['line 2, column "time"', "say beside file:\n    labels: {time: {19990231: missing}}"],
+        ),
         ([5041997, 12051999, 13042001], ["ends in its year"]),
         (["04/1997", "13/1999", "01/2001"], ["line 2", '"13/1999" is not a date']),
     ],

@@ -49,9 +49,17 @@ def test_a_subtotal_may_be_kept_where_none_of_its_parts_is(tmp_path):
     assert values(result.population, "value").tolist() == sum_of("Hills", "Lakes", "Plain") and not result.warnings
 
 
+def test_a_total_that_is_very_nearly_exact_is_refused(tmp_path):
+    whole = (WHOLE[0] + 310, WHOLE[1] + 95)
+    for lead, expected in (("the total", list(whole)), ("the parts", list(WHOLE))):
+        attempt = trial(tmp_path, lines_of(AREAS | {"Utopia": whole}), AGED, add_over="area")
+        assert values(attempt.solved(lead).population, "value").tolist() == expected
+        assert "seems to be their total" in attempt.errors[0]
+
+
 @pytest.mark.parametrize("options", [{}, {"drop": "{area: Lakes}"}])
 def test_a_total_that_is_nearly_exact_is_warned_of(options, tmp_path):
-    lines = lines_of(AREAS | {"Utopia": (WHOLE[0] + 310, WHOLE[1] + 95)})
+    lines = lines_of(AREAS | {"Utopia": (WHOLE[0] + 1500, WHOLE[1] + 900)})
     (warning,) = trial(tmp_path, lines, AGED, add_over="area", **options).run().warnings
     assert '"Utopia"' in warning and "seems to be their total" in warning
     result = trial(tmp_path, lines, AGED, add_over="area", **pasted(warning)).run()

@@ -77,7 +77,7 @@ def by_sex(header):
 def test_births_of_girls_alone_are_warned_of(lines, options, tmp_path):
     (warning,) = trial(tmp_path, lines, BIRTHS, "fertility.events", **options).run().warnings
     assert "births of girls" in warning and "add_over: sex" in warning
-    result = trial(tmp_path, lines, BIRTHS, "fertility.events", add_over="sex").run()
+    result = trial(tmp_path, lines, BIRTHS, "fertility.events", **options).paste(warning).run()
     assert values(result.fertility, "value", age=15) == pytest.approx([0.1]) and not result.warnings
     assert not trial(tmp_path, lines, BIRTHS, "fertility.events", sex="female", **options).run().warnings
 

@@ -5,6 +5,7 @@ import gzip
 import json
 import lzma
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pyreadstat
@@ -16,6 +17,7 @@ from support import refusal, values
 from msproj import limits
 
 PEOPLE, AGES = [11, 23, 37, 14, 26, 41], ["0-4", "5-9", "10+"]
+FIXTURES = Path(__file__).parent / "fixtures"
 FRAME = pd.DataFrame({"sex": ["female"] * 3 + ["male"] * 3, "age": AGES * 2, "value": list(map(float, PEOPLE))})
 CSV = FRAME.to_csv(index=False).encode()
 PC_AXIS = """CHARSET="ANSI";
@@ -73,6 +75,9 @@ WRITERS = {
     "Stata": labelled(pyreadstat.write_dta),
     "SPSS": labelled(pyreadstat.write_sav),
     "SAS transport": lambda path: pyreadstat.write_xport(FRAME, str(path)),
+    # FRAME, as written by ReadStat's command line.
+    "SAS": lambda path: path.write_bytes(gzip.decompress((FIXTURES / "people.sas7bdat.gz").read_bytes())),
+    "zip in a zip": lambda path: zipped(path, inner_zip=written("zip", path.parent).read_bytes()),
     "rds": lambda path: rdata.write_rds(path, r_frame()),
     "rda": lambda path: rdata.write_rda(path, {"people": r_frame(), "note": "illustrative"}),
 }
@@ -95,7 +100,9 @@ def test_a_format_is_told_from_its_content_and_read(name, tmp_path):
 @pytest.mark.parametrize("name", WRITERS)
 def test_the_limit_on_cells_holds(name, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "TABLE_CELLS", 12)
-    refusal(trial(tmp_path, written(name, tmp_path)).run, "download", "limit of 12 cells")
+    attempt = trial(tmp_path, written(name, tmp_path))
+    refusal(attempt.run, "download", "limit of 12 cells")
+    assert people(attempt) == PEOPLE and list(attempt.options) == ["oversize"]
 
 
 @pytest.mark.parametrize(
