@@ -72,7 +72,7 @@ def clash(entries: Entries, part: Part, space: Space, counts: bool, a: int, b: i
     apart = {
         column: _labels(cells, column)
         for column in (*cells.filtered, *cells.ignored[:60])
-        if table.cell(row_a, column) != table.cell(row_b, column)
+        if _differ(cells, column, row_a, row_b)
     }
     remedies = _as_dimension(cells, part, space, apart)
     labelling = [column for column, own in apart.items() if not _is_measure(own, len(table))]
@@ -147,11 +147,17 @@ def _narrowed_to(cells: Cells, columns: list[int]) -> Options:
     return {key: own for key, own in (options | {"pattern": layout.pattern}).items() if own} | {"infer": False}
 
 
+def _differ(cells: Cells, column: int, a: int, b: int) -> bool:
+    if cells.layout.fill_down:
+        return bool(np.ptp(cells.labels_in(column).codes[[a, b]]))
+    return cells.table.cell(a, column) != cells.table.cell(b, column)
+
+
 def _labels(cells: Cells, column: int) -> list[str]:
     """Those of the rows that are still there, in the table's order."""
-    codes, texts = cells.table.coded(column)
-    present, first = np.unique(codes[cells.table_rows()], return_index=True)
-    return [texts[code] for code in present[np.argsort(first)]]
+    coded = cells.labels_in(column)
+    present, first = np.unique(coded.codes[cells.table_rows()], return_index=True)
+    return [coded.labels[code] for code in present[np.argsort(first)]]
 
 
 def _totals(texts: list[str]) -> list[str]:

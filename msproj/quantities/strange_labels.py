@@ -14,8 +14,9 @@ import numpy as np
 from msproj.axes import ALL
 from msproj.readers import labels
 from msproj.readers.cells import Cells
-from msproj.readers.dimensions import belongs
+from msproj.readers.dimensions import PARSED, belongs, sample
 from msproj.readers.labels import folded
+from msproj.readers.layout import is_number
 from msproj.readers.patterns import names_in
 from msproj.readers.remedies import Options, losing
 from msproj.scenario.quantity import HEADER, Part
@@ -39,6 +40,8 @@ def remedies_for(
     is_piece = any(name in names_in(pattern) for pattern in part.pattern.values())
     if in_column and not good and not is_piece and (pattern := shared_pattern(name, known, strange)):
         return [("To take off the words that they share", {"pattern": {key: pattern}})]
+    if in_column and not good and not is_piece:
+        remedies += _in_another_column(cells, part, name, known)
     if name == "year" and not is_piece and (periods := within_years(cells, part, [*strange, *good])):
         return periods
     if name == "age" and sum(bool(re.fullmatch(r"\d{4}", text) and _run_together(text)) for text in strange) > 2:
@@ -55,9 +58,23 @@ def remedies_for(
         remedies.append((f"If those rows are not wanted{loss}", {"drop": {key: strange[: 5 * _MOST]}}))
     elif good:
         remedies.append((f"If only the others are wanted{loss}", {"where": {key: good}}))
-    if not remedies and name != "year" and known != (ALL,):
+    if not remedies and name not in ("year", "age") and known != (ALL,):
         remedies.append(("If the model does not tell these labels apart, and they are counts", {"add_over": [key]}))
     return remedies
+
+
+def _in_another_column(cells: Cells, part: Part, name: str, known: Sequence[str] | None) -> list[tuple[str, Options]]:
+    """Codes that are not understood often have their labels beside them."""
+    for column in cells.ignored[:30]:
+        key, texts = cells.table.reference(column), [text for text in {*sample(cells.table, column)} if text]
+        if len(texts) < 2 or any(map(is_number, texts)) or (known is None and name not in PARSED):
+            continue
+        options: Options = {"columns": {name: key}}
+        if 2 * sum(belongs(name, known, text) for text in texts) > len(texts):
+            return [(f'If the column "{key}" is the {name}', options)]
+        if pattern := shared_pattern(name, known, texts):
+            return [(f'If the column "{key}" is the {name}', options | {"pattern": {key: pattern}})]
+    return []
 
 
 def _without_footnote(text: str) -> str:

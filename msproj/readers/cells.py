@@ -88,6 +88,11 @@ class Cells:
         coded = self.dimensions[dimension]
         return coded.labels[coded.codes[entry]]
 
+    def labels_in(self, column: int) -> Coded:
+        """For each of the table's rows, as `where` would see them."""
+        coded = Coded(*self.table.coded(column), column)
+        return _filled_down(coded) if self.layout.fill_down else coded
+
     def key(self, dimension: str) -> str:
         """What `where` and `drop` call a dimension."""
         column = self.dimensions[dimension].column

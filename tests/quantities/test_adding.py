@@ -121,6 +121,7 @@ def test_a_year_that_is_not_complete_is_warned_of_if_it_is_used(tmp_path):
     years = {2020: "abcdef", 2021: "abcd"}
     assert "lacks 2 of its 6 labels in 2021" in flows(tmp_path, years)[0]
     assert not flows(tmp_path, years, year=2020)
+    assert not flows(tmp_path, years, **pasted(flows(tmp_path, years)[0]))
     quarters = {2021: ["Q1", "Q2", "Q3"]}
     assert "lacks 1 of its 4 labels in 2021" in flows(tmp_path, quarters)[0]
     assert not flows(tmp_path, quarters, where="{part: [Q1, Q2]}")

@@ -64,6 +64,20 @@ TABLES = {
         ["sex,age,value", "F,0-4,11", ",5-9,23", ",10+,37", "M,0-4,14", ",5-9,26", ",10+,41"],
         "fill_down",
     ),
+    "merged cells in two columns": (
+        [
+            f"kind,area,{HEAD}",
+            *(f"{a},{row}" for a, row in zip(["new,here", ",", ",", ",there", ",", ","], ROWS + DECOYS)),
+        ],
+        "where",
+    ),
+    "codes for ages beside their labels": (
+        [
+            "sex,age,group,value",
+            *long("{sex},{age},{n}", ages=("DA,Residents 0-4", "DB,Residents 5-9", "DC,Residents 10+")),
+        ],
+        "pattern",
+    ),
     "a wrong total": ([HEAD, *ROWS, "Total,500,81"], "totals"),
 }
 
