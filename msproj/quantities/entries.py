@@ -11,7 +11,7 @@ import numpy as np
 
 from msproj.arrays import Array, translated
 from msproj.axes import ALL
-from msproj.errors import InputError, Place, Problems, listed
+from msproj.errors import InputError, Place, Problems
 from msproj.notes import Notes
 from msproj.quantities.selectors import unknown_label
 from msproj.quantities.space import Space
@@ -104,9 +104,6 @@ def understood(cells: Cells, part: Part, space: Space, notes: Notes) -> Entries:
         lacking = {"age": not space.aged, "sex": space.sexes == (ALL,)}.get(name, space.known.get(name) == (ALL,))
         if lacking or name in cells.added:
             collapsed.add(name)
-    if "wide" in cells.how and cells.how.get("column") and not part.column and len(cells.value_columns) > 1:
-        headers = listed((cells.table.headers[column] for column in cells.value_columns), 3)
-        notes.assume(f"{cells.table.name}: the numbers were taken from the columns {headers}")
     entries = Entries(cells, index, meanings, frozenset(collapsed), frozenset(special))
     for name in special:
         entries = entries.keep(entries.index[name] != SKIP)
@@ -169,7 +166,10 @@ def _ages(reader: _Labels, part: Part, space: Space) -> tuple[list[int], list[An
         raise InputError(str(error), reader.cells.table.place(None, reader.coded.column)) from None
     for text, age in zip(reader.texts, ages):
         if age.kind == "birth" and space.ages[0] >= 0:
-            raise reader.error(text, f'the age "{text}" is for data by cohort. Say age_at: start, or write 0.')
+            remedies: list[tuple[str, dict[str, Any]]] = [("If it means age 0", {"labels": {"age": {text: "0"}}})]
+            if "age_at" in space.role.options:
+                remedies.insert(0, ("If the ages are those at the start of the step", {"age_at": "start"}))
+            raise reader.error(text, f'the age "{text}" is for data by cohort.', *remedies)
     return _numbered([spans[age] if age in spans else _SPECIAL[age.kind] for age in ages])
 
 

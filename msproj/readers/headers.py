@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ import polars as pl
 from msproj import limits
 from msproj.arrays import Array
 from msproj.errors import InputError, Place
-from msproj.readers import labels
+from msproj.readers import labels, sizes
 from msproj.readers.layout import find_header, is_data, is_number, names_column, width_of
-from msproj.readers.remedies import remediable
+from msproj.readers.remedies import beside_file, offered, remediable
 from msproj.readers.table import Rows, Table
 from msproj.scenario.grid import cell_range, letter
 from msproj.scenario.quantity import TableFile
+
+_MOST_ABOVE = 30  # lines that `wide` can name
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,8 @@ class Outline:
 
     name: str
     headers: list[str]
-    tiers: Rows
+    above: dict[int, list[str]]
+    tier_lines: list[int]
     titles: list[str]
     body: Rows
     lines: Sequence[int]  # of the body
@@ -48,12 +52,13 @@ def outline(rows: Rows, lines: Sequence[int], name: str, source: TableFile, know
         rows = [row[cells.first_column : cells.end_column] for row in rows]
     if source.range and not any(map(width_of, rows[start:end])):
         size = f"A1:{letter(max(map(width_of, whole), default=1) - 1)}{lines[-1] if lines else 1}"
-        raise InputError(f"there is nothing in the range {source.range}. The file's cells span {size}.", Place(name))
+        cause = f"there is nothing in the range {source.range}. The file's cells span {size}."
+        raise InputError(offered(cause, beside_file("To look in all of them", source, range=None)), Place(name))
 
     positions = _header_positions(rows, lines, name, source, known, start, end)
     first = positions[0] if positions else start
     body = max(start, positions[-1] + 1) if positions else start
-    tiers: Rows = []
+    tiers: list[int] = []
     if len(positions) == 1:
         headers, tiers, units = _named(rows, first, start if start <= first else 0, known, name)
     elif positions:
@@ -66,7 +71,12 @@ def outline(rows: Rows, lines: Sequence[int], name: str, source: TableFile, know
     own = _titles(whole[:first])
     titles = (_heading(whole[positions[-1] + 1 : body]) if positions else []) + own + units
     shared = _file_titles(whole[: min(first, 40)], own) if source.range or source.header else []
-    return Outline(name, headers, tiers, titles, rows[body:end], lines[body:end], cells.first_column, how, shared)
+    below = positions[-1] + 1 if positions else start
+    above = {lines[at]: _spread(rows[at], len(headers)) for at in range(max(below - _MOST_ABOVE, 0), below)}
+    tiers = [lines[at] for at in tiers]
+    return Outline(
+        name, headers, above, tiers, titles, rows[body:end], lines[body:end], cells.first_column, how, shared
+    )
 
 
 def _header_positions(
@@ -78,7 +88,9 @@ def _header_positions(
         stated = source.header if isinstance(source.header, list) else [int(source.header)]
         for line in stated:
             if line not in lines:
-                raise InputError(f"header is {line}, but no row starts on that line.", Place(name))
+                raise _no_header(f"header is {line}, but no row starts on that line.", Place(name), source)
+        if len(stated) == 1 and not rows[bisect_left(lines, stated[0])]:
+            raise _no_header("this line is empty, so it cannot be the header.", Place(name, stated[0]), source)
         return [bisect_left(lines, line) for line in stated]
     found = find_header(rows[start:end], name, known)
     if found is not None:
@@ -91,11 +103,13 @@ def _header_positions(
     raise remediable("found no row of column names above the numbers.", Place(name, lines[first]), source, remedy)
 
 
+def _no_header(cause: str, place: Place, source: TableFile) -> InputError:
+    return InputError(offered(cause, beside_file("To have it looked for", source, header=None)), place)
+
+
 def _cleaned(row: Sequence[str], name: str) -> list[str]:
-    if len(row) > limits.TABLE_COLUMNS:
-        raise InputError(
-            f"this has more than the limit of {limits.TABLE_COLUMNS:,} columns. Make it long.", Place(name)
-        )
+    cause = f"this has more than the limit of {limits.TABLE_COLUMNS:,} columns"
+    sizes.require(len(row), limits.TABLE_COLUMNS, cause, Place(name))
     return [" ".join(cell.split()) for cell in row]
 
 
@@ -155,7 +169,9 @@ def _joined(rows: Rows) -> list[str]:
     return downwards()
 
 
-def _named(rows: Rows, header: int, top: int, known: frozenset[str], name: str) -> tuple[list[str], Rows, list[str]]:
+def _named(
+    rows: Rows, header: int, top: int, known: frozenset[str], name: str
+) -> tuple[list[str], list[int], list[str]]:
     """The names of one header line, completed from its neighbours; the tiers above it; and any unit."""
     headers, units = _cleaned(rows[header], name), []
     above = _cleaned(rows[header - 1], name) if header > top else []
@@ -173,7 +189,7 @@ def _named(rows: Rows, header: int, top: int, known: frozenset[str], name: str) 
         is_name = labels.dimension_named(above[column]) or (len(gaps) > 1 and not is_number(above[column]))
         if is_name and not _captions(rows, header, column) and not labels.readable("sex", above[column]):
             headers[column] = above[column]
-    return headers, _tiers(rows[max(top, header - 3) : header], len(headers)), units
+    return headers, _tiers(rows, range(header - 1, max(top, header - 3) - 1, -1), len(headers)), units
 
 
 def _units_from(lower: list[str], upper: list[str]) -> int:
@@ -190,21 +206,24 @@ def _units_from(lower: list[str], upper: list[str]) -> int:
     return stub if 2 * labelled > len(over) else 0
 
 
-def _tiers(above: Rows, width: int) -> Rows:
-    """The rows straight above the header. The first column has their captions, and titles."""
-    tiers: Rows = []
-    for row in above[::-1]:
-        if not width_of(row):
-            break
-        cells = [" ".join(cell.split()) for cell in ["", *row[1:], *[""] * width][:width]]
-        if labels.readable("sex", row[0]) and any(labels.readable("sex", cell) for cell in cells if cell):
-            cells[0] = row[0].strip()  # tables side by side, each with its sex over its first column
-        elif row[0].strip() and not labels.dimension_named(row[0]) and len(set(cells) - {""}) == 1:
-            continue  # such as "Revision, 2022"
-        for column in range(1, width):
-            cells[column] = cells[column] or cells[column - 1]
-        tiers.append(cells)
+def _tiers(rows: Rows, upwards: range, width: int) -> list[int]:
+    """The rows straight above the header, but for those such as "Revision, 2022"."""
+    tiers = []
+    for at in takewhile(lambda at: width_of(rows[at]), upwards):
+        caption, cells = rows[at][0], _spread(rows[at], width)
+        is_remark = caption.strip() and not labels.dimension_named(caption) and len(set(cells) - {""}) == 1
+        tiers += [at] if any(cells[:1]) or not is_remark else []
     return tiers
+
+
+def _spread(row: Sequence[str], width: int) -> list[str]:
+    """The first column has captions and titles. Any other cell stands over the empty ones to its right too."""
+    cells = [" ".join(cell.split()) for cell in ["", *row[1:], *[""] * width][:width]]
+    if row and labels.readable("sex", row[0]) and any(labels.readable("sex", cell) for cell in cells if cell):
+        cells[0] = row[0].strip()  # tables side by side, each with its sex over its first column
+    for column in range(1, width):
+        cells[column] = cells[column] or cells[column - 1]
+    return cells
 
 
 def _captions(rows: Rows, header: int, column: int) -> bool:
@@ -221,13 +240,14 @@ def from_rows(shape: Outline, source: TableFile, how: dict[str, Any], native_dec
             above = Table(shape.name, [], [], range(0), shape.how).range_until(line - 1)
             raise remediable(
                 f"this row has {width_of(row)} cells, but the header on line {shape.how['header']} has {width}. "
-                "A number or label that has the separator in it needs quotes around it.",
+                "A number or label may have the separator in it, and no quotes around it.",
                 Place(shape.name, line),
                 source,
                 ("If instead another table starts here", {"range": above}),
+                ("If that line is not needed", {"range": str(cell_range(source.range).without(line, line))}),
             )
-    if len(body) * width > limits.SHEET_CELLS * 2:
-        raise InputError("this table has too many cells to read line by line. Save it as plain CSV.", Place(shape.name))
+    cause = "this table is over the limit of what is read line by line"
+    sizes.require(len(body) * width, 2 * limits.SHEET_CELLS, cause, Place(shape.name))
     columns = [pl.Series([row[i] if i < len(row) else "" for row in body], dtype=pl.String) for i in range(width)]
     crowded = np.array([len(row) - row.count("") > (width > 1) for row in body], dtype=bool)
     return replace(with_columns(shape, columns, np.array(shape.lines), how, native_decimal), crowded=crowded)
@@ -237,7 +257,9 @@ def with_columns(
     shape: Outline, columns: list[pl.Series], lines: Array | range, how: dict[str, Any], native_decimal: bool
 ) -> Table:
     origins = [shape.first_column + at for at in range(len(columns))]
-    table = Table(shape.name, shape.headers, columns, lines, how | shape.how, native_decimal, shape.tiers)
+    table = Table(
+        shape.name, shape.headers, columns, lines, how | shape.how, native_decimal, shape.above, shape.tier_lines
+    )
     return _unpacked(replace(table, titles=shape.titles, file_titles=shape.file_titles, origins=origins))
 
 
@@ -251,6 +273,6 @@ def _unpacked(table: Table) -> Table:
     names = [part.strip() for part in down.split(",")]
     packed = table.columns[0].cast(pl.String).str.split_exact(",", len(names) - 1).struct.unnest().get_columns()
     columns = (packed if len(names) > 1 else table.columns[:1]) + table.columns[1:]
-    tiers = [[""] * len(names) + tier[1:] for tier in table.tiers]
+    above = {line: [""] * len(names) + row[1:] for line, row in table.above.items()}
     origins = table.origins[:1] * len(names) + table.origins[1:]
-    return replace(table, headers=names + table.headers[1:], columns=columns, tiers=tiers, origins=origins)
+    return replace(table, headers=names + table.headers[1:], columns=columns, above=above, origins=origins)

@@ -49,9 +49,17 @@ def test_a_subtotal_may_be_kept_where_none_of_its_parts_is(tmp_path):
     assert values(result.population, "value").tolist() == sum_of("Hills", "Lakes", "Plain") and not result.warnings
 
 
+def test_a_total_that_is_very_nearly_exact_is_refused(tmp_path):
+    whole = (WHOLE[0] + 310, WHOLE[1] + 95)
+    for lead, expected in (("the total", list(whole)), ("the parts", list(WHOLE))):
+        attempt = trial(tmp_path, lines_of(AREAS | {"Utopia": whole}), AGED, add_over="area")
+        assert values(attempt.solved(lead).population, "value").tolist() == expected
+        assert "seems to be their total" in attempt.errors[0]
+
+
 @pytest.mark.parametrize("options", [{}, {"drop": "{area: Lakes}"}])
 def test_a_total_that_is_nearly_exact_is_warned_of(options, tmp_path):
-    lines = lines_of(AREAS | {"Utopia": (WHOLE[0] + 310, WHOLE[1] + 95)})
+    lines = lines_of(AREAS | {"Utopia": (WHOLE[0] + 1500, WHOLE[1] + 900)})
     (warning,) = trial(tmp_path, lines, AGED, add_over="area", **options).run().warnings
     assert '"Utopia"' in warning and "seems to be their total" in warning
     result = trial(tmp_path, lines, AGED, add_over="area", **pasted(warning)).run()
@@ -113,6 +121,7 @@ def test_a_year_that_is_not_complete_is_warned_of_if_it_is_used(tmp_path):
     years = {2020: "abcdef", 2021: "abcd"}
     assert "lacks 2 of its 6 labels in 2021" in flows(tmp_path, years)[0]
     assert not flows(tmp_path, years, year=2020)
+    assert not flows(tmp_path, years, **pasted(flows(tmp_path, years)[0]))
     quarters = {2021: ["Q1", "Q2", "Q3"]}
     assert "lacks 1 of its 4 labels in 2021" in flows(tmp_path, quarters)[0]
     assert not flows(tmp_path, quarters, where="{part: [Q1, Q2]}")
