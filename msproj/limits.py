@@ -14,6 +14,7 @@ LINE_BYTES = 1_000_000
 TABLE_COLUMNS = 10_000
 SHEET_CELLS = 10_000_000
 TABLE_CELLS = 200_000_000
+OVERSIZE = 10  # the most that a scenario can multiply those by; cells are counted in 32 bits
 
 AGE = 200
 AGE_GROUPS = 2_500
@@ -24,8 +25,10 @@ PAIRS = 20_000_000  # origins x destinations
 ARRAY_VALUES = 200_000_000  # one input, with all its years
 RESULT_ROWS = 200_000_000
 MATRIX_VALUES = 40_000_000  # sexes x ages x states x states, where the matrices must be formed
+KIN_VALUES = 100_000_000  # ten kinds x (sexes x ages x states)^2
 ROUTINE_ROWS = 2_000_000  # larger tables of pairs are written only with --detail
 FOUNDERS = 10**11  # simulated lives that are not born in the run
+COUPLED_ROWS = 100_000_000  # people, or events, of one replicate population with partners
 WORKSHEET_ROWS = 1_048_575  # below the header of an xlsx sheet
 
 DRAWS = 1_000_000

@@ -29,6 +29,13 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions
 Year = Annotated[
     float | None, typer.Option(metavar="YEAR", help="The year whose rates are used. Default: horizon.start.")
 ]
+Years = Annotated[
+    str | None,
+    typer.Option(metavar="YEAR", help="The year whose rates are used, or a range: 2020-2050. Default: horizon.start."),
+]
+Born = Annotated[
+    str | None, typer.Option(metavar="YEAR", help="Follow the cohort born in this year, or each in a range.")
+]
 Detail = Annotated[bool, typer.Option("--detail", help="Also write the detailed and the very large tables.")]
 By = Annotated[
     list[str] | None,
@@ -109,15 +116,8 @@ def lifetable(
     inputs: Inputs,
     outputs: Outputs,
     spread: Spread,
-    year: Annotated[
-        str | None,
-        typer.Option(
-            metavar="YEAR", help="The year whose rates are used, or a range: 2020-2050. Default: horizon.start."
-        ),
-    ] = None,
-    born: Annotated[
-        str | None, typer.Option(metavar="YEAR", help="Follow the cohort born in this year, or each in a range.")
-    ] = None,
+    year: Years = None,
+    born: Born = None,
     without: Annotated[
         list[str] | None, typer.Option(metavar="CAUSE", help="Delete a cause of death; may be repeated.")
     ] = None,
@@ -195,6 +195,26 @@ def stable(
     return run_each("stable", inputs, outputs, analysis, spread)
 
 
+def _kin(year: str | None, born: str | None, scenario: Any, *, progress: Any = None, **options: Any) -> Any:
+    options |= {"progress": progress} if progress else {}
+    return msproj.kin(scenario, year=_years(year, "--year", scenario), born=_years(born, "--born", scenario), **options)
+
+
+@command
+def kin(
+    inputs: Inputs,
+    outputs: Outputs,
+    spread: Spread,
+    year: Years = None,
+    born: Born = None,
+    by: By = None,
+    detail: Detail = False,
+    draws: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> int:
+    """Expected living and lost kin of ten kinds, at each age."""
+    return run_each("kin", inputs, outputs, partial(_kin, year, born, by=by, detail=detail, draws=draws), spread)
+
+
 @command
 def compare(
     inputs: Inputs,
@@ -218,6 +238,22 @@ def compare(
         outputs,
         lambda scenarios, progress: msproj.compare(scenarios, indicator=indicator, by=by, progress=progress),
     )
+
+
+@command
+def explore(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.", show_default=False)],
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override a setting; may be repeated.")
+    ] = None,
+    variant: Annotated[str | None, typer.Option(metavar="NAME", help="Take this variant as the baseline.")] = None,
+    port: Annotated[int | None, typer.Option(metavar="N", help="The port on 127.0.0.1. Default: a free one.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> int:
+    """Move the assumptions on a local page, see what changes, and save a variant."""
+    from msproj.cli.exploring import explore_until_stopped
+
+    return explore_until_stopped(scenario, variant, settings or [], port, not no_browser)
 
 
 def _backtest(

@@ -14,8 +14,9 @@ import numpy as np
 from msproj.axes import ALL
 from msproj.readers import labels
 from msproj.readers.cells import Cells
-from msproj.readers.dimensions import belongs
+from msproj.readers.dimensions import PARSED, belongs, sample
 from msproj.readers.labels import folded
+from msproj.readers.layout import is_number
 from msproj.readers.patterns import names_in
 from msproj.readers.remedies import Options, losing
 from msproj.scenario.quantity import HEADER, Part
@@ -39,6 +40,8 @@ def remedies_for(
     is_piece = any(name in names_in(pattern) for pattern in part.pattern.values())
     if in_column and not good and not is_piece and (pattern := shared_pattern(name, known, strange)):
         return [("To take off the words that they share", {"pattern": {key: pattern}})]
+    if in_column and not good and not is_piece:
+        remedies += _in_another_column(cells, part, name, known)
     if name == "year" and not is_piece and (periods := within_years(cells, part, [*strange, *good])):
         return periods
     if name == "age" and sum(bool(re.fullmatch(r"\d{4}", text) and _run_together(text)) for text in strange) > 2:
@@ -55,9 +58,23 @@ def remedies_for(
         remedies.append((f"If those rows are not wanted{loss}", {"drop": {key: strange[: 5 * _MOST]}}))
     elif good:
         remedies.append((f"If only the others are wanted{loss}", {"where": {key: good}}))
-    if not remedies and name != "year" and known != (ALL,):
+    if not remedies and name not in ("year", "age") and known != (ALL,):
         remedies.append(("If the model does not tell these labels apart, and they are counts", {"add_over": [key]}))
     return remedies
+
+
+def _in_another_column(cells: Cells, part: Part, name: str, known: Sequence[str] | None) -> list[tuple[str, Options]]:
+    """Codes that are not understood often have their labels beside them."""
+    for column in cells.ignored[:30]:
+        key, texts = cells.table.reference(column), [text for text in {*sample(cells.table, column)} if text]
+        if len(texts) < 2 or any(map(is_number, texts)) or (known is None and name not in PARSED):
+            continue
+        options: Options = {"columns": {name: key}}
+        if 2 * sum(belongs(name, known, text) for text in texts) > len(texts):
+            return [(f'If the column "{key}" is the {name}', options)]
+        if pattern := shared_pattern(name, known, texts):
+            return [(f'If the column "{key}" is the {name}', options | {"pattern": {key: pattern}})]
+    return []
 
 
 def _without_footnote(text: str) -> str:
@@ -71,7 +88,7 @@ def _wrapped_header(cells: Cells, name: str, known: Sequence[str] | None, strang
     if len(table.header_lines) != 1 or not columns:
         return None
     line, ways = table.header_lines[0], {}
-    if table.lines[0] == line + 1 and line + 1 in cells.how["skipped_lines"]:
+    if table.lines[0] == line + 1 and line + 1 in cells.skipped_lines:
         ways[f"{line}-{line + 1}"] = [f"{table.headers[at]} {table.cell(0, at)}" for at in columns]
     if table.tiers:
         ways[f"{line - 1}-{line}"] = [f"{table.tiers[0][at]} {table.headers[at]}" for at in columns]
@@ -108,7 +125,8 @@ def within_years(cells: Cells, part: Part, texts: list[str]) -> list[tuple[str, 
     if not leads and not all(map(str.endswith, texts, years)):
         return []
     key = HEADER if cells.dimensions["year"].column is None else cells.key("year")
-    split = {"pattern": {key: "{year}{within}" if leads else "{within}{year}"}}
+    split: Options = {"pattern": {key: "{year}{within}" if leads else "{within}{year}"}}
+    split |= {"wide": {"year": None}} if "year" in part.wide else {}
     pieces = Counter(text.replace(year, "").strip() for text, year in zip(texts, years))
     first = min(pieces, key=lambda piece: (-pieces[piece], piece))
     ways: list[tuple[str, Options]] = [

@@ -54,10 +54,14 @@ def _misplaced_residual(builder: Builder, at: LocatedPart, space: Space, scope: 
     raise InputError("residual gives net migrants, so it belongs under net_migration.", builder.place(at, "residual"))
 
 
-def build_model(written: WrittenScenario, files: Files, vantage: Vantage | None = None) -> Model:
+def builder_for(written: WrittenScenario, files: Files, vantage: Vantage | None = None) -> Builder:
     curves: dict[str, Any] = {source: partial(_built_by, *home) for source, home in _SOURCES.items()}
     curves["residual"] = _misplaced_residual
-    return _Assembly(Builder(written, make_axes(written), files, curves, vantage=vantage)).model()
+    return Builder(written, make_axes(written), files, curves, vantage=vantage)
+
+
+def build_model(written: WrittenScenario, files: Files, vantage: Vantage | None = None) -> Model:
+    return _Assembly(builder_for(written, files, vantage)).model()
 
 
 class _Assembly:
@@ -74,6 +78,11 @@ class _Assembly:
 
     def model(self) -> Model:
         spec, problems = self.spec, Problems()
+        if spec.households:  # first, since the inputs' labels are of no use without its dimensions
+            from msproj.resolve.households import check_households, layout_of
+
+            self.inputs["households"] = layout_of(self.written, self.axes, self.builder.notes)
+            self.places["households"] = self.written.place("households")
         steps: list[Callable[[], None]] = [
             self._horizon,
             self._mortality,
@@ -82,6 +91,7 @@ class _Assembly:
             self._ax,
             self._moves_at_age,
             self._fertility,
+            self._male_fertility,
             self._sex_ratio,
             self._birth_moves,
             partial(self._migrants, "immigration"),
@@ -112,6 +122,8 @@ class _Assembly:
             from msproj.resolve.assumptions import with_assumptions
 
             model = with_assumptions(self.builder, model, self.given)
+        if model.households:
+            check_households(self.written, model, model.households, self.given("net_migration"))
         model = self._with_history(model)
         observing = self.builder.vantage and self.builder.vantage.observing  # what happened is not drawn
         if (spec.model_fields_set & {"uncertainty", "sample_size"} or self.builder.files.models) and not observing:
@@ -236,6 +248,10 @@ class _Assembly:
         if given := self._input("fertility"):
             self.inputs["fertility"] = self.builder.plain(given.parts, given.role, self.grids["fertility"])[0]
 
+    def _male_fertility(self) -> None:
+        if self.spec.kin and len(self.axes.sexes) == 2 and (parts := self._parts("kin", "male_fertility")):
+            self.inputs["male_fertility"] = self.builder.plain(parts, Role("kin.male_fertility"))[0]
+
     def _sex_ratio(self) -> None:
         parts, sexed = self._parts("births", "sex_ratio"), self.axes.sexes != (ALL,)
         if parts and not sexed:
@@ -288,7 +304,9 @@ class _Assembly:
             role = replace(role, stateless=True)
         space = self.builder.space(parts, role)
         covered = covered.reshape(space.shape)
-        for kept in [(0, 1), *((axis,) for axis in range(2, len(space.shape) - 1))]:
+        # Nobody need have the most children at home: their sum is checked against the children themselves.
+        checked = self.spec.households and self.spec.households.children
+        for kept in [(0, 1), *((axis,) for axis in range(2, len(space.shape) - 1) if space.names[axis] != checked)]:
             others = tuple(axis for axis in range(len(space.shape)) if axis not in kept)
             self.builder.require(parts, space, ~anywhere(covered, others, keepdims=True))
 

@@ -9,14 +9,21 @@ from typing import Any
 import polars as pl
 
 from msproj.axes import ALL
+from msproj.results.kin_headlines import kin_rows, partner_rows
 
 Rows = list[list[str]]
 Tables = Mapping[str, pl.DataFrame]
 _MOST_STATES = 8
+_HOUSEHOLDS = {
+    "households": "Households",
+    "one_person_households": "One-person households",
+    "mean_household_size": "Mean household size",
+}
 _NAMES = {
     "lifetable": "life table",
     "project": "projection",
     "stable": "stable population",
+    "kin": "expected kin",
     "rates": "inputs",
     "check": "check",
     "compare": "comparison",
@@ -39,7 +46,7 @@ def of(run: Mapping[str, Any], tables: Tables) -> Rows:
                 from msproj.results.slope_headlines import slope_rows
 
                 found += slope_rows(run, tables, found[0])
-            return found
+            return found + partner_rows(run, tables, found[0]) if "unions" in tables else found
     return [["Table", "Rows"], *([name, f"{len(table):,}"] for name, table in tables.items())]
 
 
@@ -137,6 +144,7 @@ def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
         "tfr": "Total fertility",
         "life_expectancy": "Life expectancy",
     }
+    names |= _HOUSEHOLDS if run["scenario"].get("households") else {}
     names |= _adjusted(indicators.filter(pl.col(name) == ALL for name in run["states"]), names) | {
         name: name for name in run["scenario"].get("totals", {})
     }
@@ -323,6 +331,7 @@ _BY_TABLE: dict[str, Callable[[Mapping[str, Any], Tables], Rows]] = {
     "population_differences": _comparison,
     "indicators": _projection,
     "lifetable": _life_table,
+    "kin": kin_rows,
     "stable": _stable,
     "stationary": _stable,
     "coefficients": _estimates,

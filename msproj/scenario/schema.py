@@ -24,6 +24,8 @@ from msproj.scenario.assumptions import Change, Constraint, Improvement, Targets
 from msproj.scenario.conventions import Convention, Movers
 from msproj.scenario.deferred import Deferred
 from msproj.scenario.estimation import Estimate
+from msproj.scenario.families import KinSettings
+from msproj.scenario.households import Households
 from msproj.scenario.quantity import AXES, HISTORY_KEYS, SOURCES, Labels, Number, Part, Positive, Quantity, Section
 from msproj.scenario.simulation import Simulation
 from msproj.scenario.uncertainty import Uncertainty
@@ -299,7 +301,11 @@ class Spec(Section):
         default={}, description="Named, weighted sums of the population or of events."
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
+    households: Annotated[Households, Deferred()] | None = Field(
+        default=None, description="Keep partners, parents and children consistent."
+    )
 
+    kin: Annotated[KinSettings, Deferred()] | None = Field(default=None, description="Men's fertility, for kin.")
     simulation: Annotated[Simulation, Deferred()] | None = Field(
         default=None, description="What only individual biographies can honour."
     )

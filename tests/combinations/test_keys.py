@@ -7,8 +7,10 @@ import random
 
 import pytest
 from combinations.assumptions import without
+from combinations.families import with_kin, with_partners
 from combinations.from_history import from_history
 from combinations.generator import Generator
+from combinations.households import with_households
 from combinations.outcomes import SEEDS, differences
 from combinations.studies import KINDS, study
 from pydantic import BaseModel
@@ -70,6 +72,9 @@ def test_the_generator_draws_on_every_key_of_the_schema(tmp_path):
     scenarios = [Generator(seed, tmp_path).keys for seed in range(300)]
     scenarios += [study(number, tmp_path) for number in range(len(KINDS))]
     scenarios += [from_history(seed) for seed in range(12)]
+    scenarios += [with_kin(Generator(seed, tmp_path)) for seed in range(20)]
+    scenarios += filter(None, (with_partners(seed, tmp_path) for seed in range(40)))
+    scenarios += [with_households(seed) for seed in range(12)]
     used = {key for keys in scenarios for key in keys_used(read_scenario(keys).spec)}
     declared = {
         (kind, name)

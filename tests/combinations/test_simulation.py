@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from combinations.assumptions import without
+from combinations.families import for_lives
 from combinations.generator import Generator
 from combinations.outcomes import SEEDS
 
@@ -20,13 +20,7 @@ def assert_agrees(result, share):
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_simulate_agrees_with_the_cohort_commands(seed, tmp_path):
     made = Generator(seed, tmp_path)
-    keys = without(made.keys, "simulation", "ax", "method", "open_group", "constraints", "net_migration", "overdraft")
-    keys = without(keys, "convention", "movers", "cap_at") | {"max_miss": 0.05}  # lives need rates
-    keys.get("births", {}).pop("mothers", None)
-    keys.get("targets", {}).pop("totals", None)
-    for name in ("changes", "uncertainty", "totals", "targets"):
-        if "net_migration" in str(keys.get(name)) or (name == "targets" and "emigration" in keys.get(name, ())):
-            keys = without(keys, name, "uncertainty")
+    keys = for_lives(made.keys)
     if made.static:
         with pytest.raises(msproj.InputError, match="cannot honour prevalence"):
             msproj.simulate(keys, cohort=100)
