@@ -30,6 +30,7 @@ from msproj.demography.forces import (
 )
 from msproj.demography.intervals import Exits
 from msproj.demography.ledger import Ledger
+from msproj.demography.open_group import mended
 from msproj.demography.overdraft import ROUND_OFF, NoFloor, PassageWith
 from msproj.demography.passage import Intervals, Passage, Spell
 from msproj.demography.series import intervals
@@ -138,7 +139,7 @@ class Step:
 
         def second_part(added: Array) -> Passage:
             passage = self.after.enter(_plus(entrants, added))
-            return replace(passage, end=passage.end + carried)
+            return self._open_group_mended(replace(passage, end=passage.end + carried), _plus(entrants, added))
 
         second, shortfall = self._capped(second_part, lambda: np.abs(entrants) + carried)
         return first, second, jumpers, shortfall + oldest_short
@@ -160,6 +161,7 @@ class Step:
             whole[..., LAST, :] = part
         if not self.floor.holds or first.end.min() >= 0:
             return first
+        first = self._open_group_mended(first, present)
         negative = (first.end < -ROUND_OFF * present.sum(axis=-1, keepdims=True)).any(axis=-1, keepdims=True)
         if negative.any():
             cells = np.argwhere(negative.reshape(-1, *self.axes.shape[:2]).any(axis=0))
@@ -173,6 +175,9 @@ class Step:
             for whole, part in zip(first.arrays, self._half_step(ages, present[..., ages, :]).arrays):
                 whole[..., ages, :] = np.where(negative[..., ages, :], part, whole[..., ages, :])
         return replace(first, end=np.maximum(first.end, 0))
+
+    def _open_group_mended(self, passage: Passage, people: Array) -> Passage:
+        return mended(passage, people, self.notes) if self.floor.holds and self.forces.finer_mortality else passage
 
     def _half_step(self, ages: Array, people: Array) -> Passage:
         exits = self.old.at_ages(ages)
