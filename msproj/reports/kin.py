@@ -25,6 +25,7 @@ from msproj.reports.canvas import (
     sex_colour,
     years,
 )
+from msproj.results.kin_headlines import telling_ages
 
 _KIND = pl.col("kin").str.replace_all("_", " ")
 _WITHOUT = ("partner", "children", "siblings", "grandchildren", "partner_and_children", "close_kin")
@@ -34,6 +35,7 @@ _MANY = 6
 
 def kin_figures(run: Run) -> Iterator[Figure]:
     if run.record["command"] == "kin":
+        yield from (_over_time(run, name) for name in ("year", "born") if name in run.tables["summary"].columns)
         yield _living_and_lost(run)
         yield from (_by_state(run, dimension) for dimension in run.dimensions if dimension.several)
     if "unions" in run.tables:
@@ -46,6 +48,26 @@ def _last(table: pl.DataFrame) -> tuple[pl.DataFrame, str]:
             table = table.filter(pl.col(name) == pl.col(name).max())
             return table, f"{words} {table[name][0]:g}."
     return table, ""
+
+
+def _over_time(run: Run, name: str) -> Figure:
+    canvas, shown = Canvas(), {float(age): f"{age:g}" for age in telling_ages(run.record["ages"])}
+    sex, age = "female" if "female" in run.sexes else run.sexes[0], pl.col("age").cast(pl.Float64)
+    table = run.tables["summary"].filter(age.is_in(list(shown)), sex=sex)
+    table = table.select(name, "living", panel=_KIND, label=age.replace_strict(shown, return_dtype=pl.String))
+    chart = (
+        canvas.chart(table)
+        .mark_line(point=table[name].n_unique() < 15)
+        .encode(
+            x=years(name, "Year of birth" if name == "born" else "Year of the rates"),
+            y=alt.Y("living:Q", title="Expected number"),
+            color=coloured("label", list(shown.values()), OTHER_COLOURS, "at age"),
+            tooltip=[f"{name}:Q", alt.Tooltip("label:N", title="age"), alt.Tooltip("living:Q", format=".2f")],
+        )
+    )
+    title = "Living kin by cohort" if name == "born" else "Living kin by period"
+    caption = f"Of a {'woman' if sex == 'female' else 'person'} who is alive at each of these ages."
+    return canvas.figure("kin-series", title, caption, panels(chart, table))
 
 
 def _living_and_lost(run: Run) -> Figure:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -11,6 +11,11 @@ from msproj.axes import ALL
 
 _AGES = (0, 30, 50, 65, 80)
 _OLD = 80
+
+
+def telling_ages(ages: Sequence[float]) -> list[float]:
+    """The few at which kin are shown, where there is no room for all."""
+    return sorted({min(ages, key=lambda age: abs(age - wanted)) for wanted in _AGES})
 
 
 def kin_rows(run: Mapping[str, Any], tables: Mapping[str, pl.DataFrame]) -> list[list[str]]:
@@ -22,7 +27,9 @@ def kin_rows(run: Mapping[str, Any], tables: Mapping[str, pl.DataFrame]) -> list
         if name in table.columns:
             table = table.filter(pl.col(name) == pl.col(name).max())
             whose.append(f"{word} {table[name][0]:g}")
-    ages = sorted({min(run["ages"], key=lambda age: abs(age - wanted)) for wanted in _AGES})
+        elif run["options"].get(name) is not None:
+            whose.append(f"{word} {run['options'][name]:g}")
+    ages = telling_ages(run["ages"])
     table = table.filter(pl.col("sex") == sex, pl.col("age").cast(pl.Float64).is_in([float(age) for age in ages]))
     body = (
         [kind.replace("_", " ").capitalize(), *("" if value is None else f"{value:.2f}" for value in living)]

@@ -175,6 +175,53 @@ def test_a_cohort_meets_each_years_rates():
     assert younger[0] - older * np.exp(-10 * DYING) == approx((younger[1] - older * np.exp(-5 * DYING)) / 2, rel=0.1)
 
 
+@pytest.mark.parametrize("year", [2000, 2002, 2005])
+def test_a_change_in_the_step_of_her_birth_does_not_reach_her_older_siblings(year):
+    changed = msproj.kin(constant(5, changes=[{"input": "mortality", "multiply": 3, "from_year": year}]), born=2000)
+    assert living(changed, "siblings", age=0) == approx(living(msproj.kin(constant(5)), "siblings", age=0))
+
+
+EARLY = {"by_year": {1950: 0.2, 1990: 0.9}}
+BACK = {"from": "ill", "to": "well", "value": 0.1}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        constant(5, sexes=["female"], births={"sex_ratio": EARLY}),
+        healthy_and_ill(5, moves_at_age={"age": 20, "from": "well", "to": "ill"} | EARLY),
+        healthy_and_ill(5, births={"mother_moves": {"from": "well", "to": "ill"} | EARLY}),
+        healthy_and_ill(5, births={"state": [{"from": "well", "to": "ill"} | EARLY, BACK]}),
+    ],
+)
+def test_the_past_of_a_cohort_begins_before_any_input_changes(keys):
+    idle = {"changes": [{"input": "mortality", "multiply": 1, "from_year": 1900}]}
+    result, from_further_back = (msproj.kin(one, born=2000) for one in (keys, keys | idle))
+    assert result.kin["living"].to_numpy() == approx(from_further_back.kin["living"].to_numpy(), abs=1e-9)
+    assert "before 1950 the population" in " ".join(result.assumptions)
+
+
+def test_births_may_stop_after_her_own():
+    keys = constant(5, changes=[{"input": "fertility", "multiply": 0, "from_year": 2030}])
+    children = msproj.kin(keys, born=2000).summary.filter(kin="children", age=100)
+    assert children["living"][0] + children["lost"][0] == approx(10 * BEARING)
+    refusal(lambda: msproj.kin(keys, born=2040), "gives no births in 2030")
+
+
+def test_men_who_reach_no_state_with_fertility_need_their_own():
+    moves = {"from": "single", "to": "married", "sex": "female", "value": 0.1}
+    keys = two_sexes(states=["single", "married"], rates={"mortality": DYING, "transitions": moves})
+    keys |= {"fertility": keys["fertility"] | {"state": "married"}, "births": {"sex_ratio": 1, "state": "single"}}
+    message = refusal(lambda: msproj.kin(keys), "kin.age_gap gives men the fertility of women in their own state")
+    assert living(msproj.kin(keys | yaml.safe_load(message.splitlines()[-1])), "parents", age=0) == approx([2, 2])
+
+
+@pytest.mark.parametrize(("gap", "words"), [(-22, "before age 0"), (12, "fertility holds for life")])
+def test_a_gap_that_takes_mens_births_beyond_the_ages_is_reported(gap, words):
+    result = msproj.kin(two_sexes(kin={"age_gap": gap}, ages={"width": 5, "open": 50}))
+    assert words in " ".join(result.warnings)
+
+
 def test_probabilities_and_data_by_cohort_give_what_their_rates_do():
     risk, expected = -np.expm1(-DYING), msproj.kin(constant()).kin["living"].to_numpy()
     by_cohort = {"by_age": {"birth": 1 - risk / DYING, 0: risk}, "age_at": "start"}
@@ -249,4 +296,5 @@ def test_a_refusal_says_why(keys, options, words):
 def test_unused_keys_are_named():
     result = msproj.kin(constant(5, kin={"age_gap": 2}, open_group="pooled", immigration={"by_age": {0: 1}}))
     assert "no effect on it: open_group, immigration, kin (for kin of two sexes)" in result.assumptions[-1]
-    assert "Living kin of a woman at age" in repr(msproj.kin(ROOT / "configs/kinship.yaml"))
+    assert "Living kin of a woman in 2025 at age" in repr(msproj.kin(ROOT / "configs/kinship.yaml"))
+    assert "Living kin born in 1960 at age" in repr(msproj.kin(constant(5), born=1960))

@@ -132,8 +132,8 @@ def _cohorts(rates: Rates, born: dict[int, float], counts: Counts, finished: Cal
     width, oldest = rates.model.axes.step, len(rates.model.axes.ages) - 1
     origin, runs = min(born.values()), np.array(list(born))
     dates = np.array([round((year - origin) / width) for year in born.values()])
-    # A change that begins in the first year was not there before it.
-    past = math.ceil((origin - rates.first_year) / width) + 1 if origin >= rates.first_year else 0
+    # The stable past has the rates of a step that ends by the first year of any change.
+    past = math.ceil(max((origin - rates.first_year) / width + 1, 0))
     if past + dates.max() > limits.STEPS:
         raise InputError(
             f"reaching --born {max(born.values()):g} takes more than the limit of {limits.STEPS:,} steps. "
@@ -144,7 +144,7 @@ def _cohorts(rates: Rates, born: dict[int, float], counts: Counts, finished: Cal
         forces = rates.forces(when)
         if date == -past:
             population = rates.stable(forces, when)
-        newborn = rates.newborn(forces, when, population)
+        newborn = rates.newborn(forces, when, population, needed=date <= dates.max())
         step = newborn.step
         if date == -past:
             everyone, followed = under_constant_rates(newborn), Kin.none(step.axes, min(len(runs), oldest + 1))
@@ -164,4 +164,4 @@ def _cohorts(rates: Rates, born: dict[int, float], counts: Counts, finished: Cal
         for _ in runs[ages == oldest]:
             finished()
         population = make_step(forces, Notes()).advance(population).end
-        population = population / population[:, :-1].sum()
+        population = population / (population[:, :-1].sum() or 1)

@@ -55,8 +55,10 @@ class Rates:
     @property
     def first_year(self) -> float:
         """Before which nothing changes."""
-        men = self.model.male_fertility
-        spans = [*self.model.dated(life_only=False), *(men.spans if men else ())]
+        model = self.model
+        instants = (model.moves_at_age, model.mother_moves, model.newborn_moves)
+        fields = [model.male_fertility, model.sex_ratio, *(one for moves in instants if moves for one in moves.fields)]
+        spans = [*model.dated(life_only=False), *(span for field in fields if field for span in field.spans)]
         return min((year for span in spans for year in span if math.isfinite(year)), default=math.inf)
 
     def forces(self, when: When) -> Forces:
@@ -87,16 +89,27 @@ class Rates:
             )
         return shares
 
-    def newborn(self, forces: Forces, when: When, population: Array) -> Newborn:
+    def newborn(self, forces: Forces, when: When, population: Array, needed: bool = True) -> Newborn:
+        """A step may have no births at all, unless its newborn is `needed`."""
         with explained(self.model, when):
             newborn = Newborn(KinStep(forces, self._of_men(forces, when, population), self.notes), population)
         births = newborn.births.sum(axis=(1, 2))
         of_women = births[forces.axes.mothers]
+        if not (needed or births.any()):
+            return newborn
+        if of_women and not births.all() and not self.model.male_fertility:
+            raise self.model.error(
+                "fertility",
+                f"kin.age_gap gives men the fertility of women in their own state, and no man is in a state that has "
+                f"any{when.phrase}. Give kin.male_fertility in its place, as in:\n"
+                "    kin: {male_fertility: {by_age: {23: 0.09, 43: 0}}}",
+            )
         if not births.all():
             raise self._no_births("kin.male_fertility" if of_women else "fertility", when)
         if (newborn.births[:, -1].sum(axis=-1) > _RARE * births).any():
             self.notes.warn(
-                "parents in the open age group are given the kin of a person who has just entered it. Start it later"
+                "some parents are in the open age group, where their fertility holds for life, and they are given the "
+                "kin of a person who has just entered it. Start it later"
             )
         if abs(excess := births[-1 - forces.axes.mothers] / of_women - 1) > _UNEQUAL_BIRTHS:
             self.notes.warn(
@@ -125,7 +138,10 @@ class Rates:
         if forces.mother_moves:
             self.notes.assume("births move only mothers, so men in every state take women's mean fertility")
             rates = quotient((rates * women).sum(axis=-1, keepdims=True), women.sum(axis=-1, keepdims=True), 0)
-        return shifted_fertility(rates, (self.age_gap or 0) / axes.step)
+        steps = (self.age_gap or 0) / axes.step
+        if steps < 0 and rates[: math.ceil(-steps)].any():
+            self.notes.warn("kin.age_gap puts some of men's births before age 0, and those are left out. Check it")
+        return shifted_fertility(rates, steps)
 
     def start(self, newborn: Newborn, when: When) -> Array | None:
         """The states at birth of the people whose kin are counted, if the scenario chooses them."""
