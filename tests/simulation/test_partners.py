@@ -16,6 +16,7 @@ from msproj.reports.canvas import Run
 from msproj.reports.page import Page
 
 UNIONS = ["cohabiting", "married"]
+FRAIL_GROOMS = {"input": "transitions", "sex": "male", "from": "single", "to": "cohabiting", "variance": 1}
 MODEL = yaml.safe_load("""
 states: {union: [single, cohabiting, married, divorced, widowed], region: [north, south]}
 sexes: [female, male]
@@ -215,6 +216,25 @@ def test_simulated_kin_agree_with_the_expected_ones():
         assert total(both, "living", kin=kind) == approx(total(both, "living_expected", kin=kind), rel=0.025), kind
 
 
+def test_a_burn_in_reaches_the_base_populations_size_under_multipliers_and_says_what_it_left():
+    keys = small_world(burn_in=100, replicates=2)
+    keys["simulation"]["duration"] = {"input": "fertility", "multiply": {0: 1.6, 20: 1}}
+    result = msproj.simulate(keys, sample=2, seed=1)
+    left = total(result.population, "population", year=2000)
+    assert left == approx(5800, rel=0.15)
+    assert f"That left {left:,.0f} people in 2000, in place of its 5,800" in " ".join(result.warnings)
+    assert "just entered" not in " ".join(result.warnings)
+    keys["simulation"]["partners"]["burn_in"] = 10
+    assert "just entered" in " ".join(msproj.simulate(keys, sample=0.1).warnings)
+
+
+def test_a_burn_in_with_too_few_founders_gives_a_share_that_works():
+    keys = small_world(burn_in=100, replicates=2) | {"fertility": {"state": "paired", "by_age": {20: 0.6, 35: 0}}}
+    keys["immigration"] = {"sex": ["female", "male"], "state": "alone", "age": 20, "value": 500}
+    message = refusal(lambda: msproj.simulate(keys, sample=0.02), "The burn-in starts from")
+    assert total(msproj.simulate(keys, sample=float(message.split()[-1])).population, "population", year=2000) > 0
+
+
 def test_close_kin_are_barred_and_unions_without_a_man_are_counted(tmp_path):
     result = msproj.simulate(
         small_world(burn_in=100, replicates=2, age_gap={"mean": 0, "sd": 8}), sample=0.03, events=True
@@ -263,6 +283,8 @@ def test_durations_frailty_and_covariates_act_on_coupled_lives():
         ({"simulation__partners__within": "regoin"}, "region"),
         ({"simulation__partners__burn_in": 12}, "burn_in: 15"),
         ({"simulation__partners__replicates": 1000}, "each of which needs from 20"),
+        ({"simulation__frailty": FRAIL_GROOMS}, "only rates that couples do not follow"),
+        ({"simulation__frailty": FRAIL_GROOMS | {"age": "0-9"}}, "no moves with a rate above zero"),
         ({"births__state": "mother"}, "Under births, say:\n    state: {union: single}"),
         ({"moves_at_age": {"age": 30, "from": "single", "to": "married", "value": 1}}, "cannot honour moves_at_age"),
         ({"rates__transitions": {"from": "married", "to": "single", "value": 0.1}}, "they have none into these states"),
@@ -275,7 +297,10 @@ def test_a_refusal_says_why(overrides, words):
 def test_both_kinds_of_kin_have_their_charts(run):
     for result, names in (
         (run[0], {"unions", "age-gaps", "living-kin", "no-kin", "close-kin"}),
-        (msproj.kin(changed(kin={"age_gap": 2}), born=[2000, 2005]), {"kin", "kin-states-1", "kin-states-2"}),
+        (
+            msproj.kin(changed(kin={"age_gap": 2}), born=[2000, 2005]),
+            {"kin", "kin-series", "kin-states-1", "kin-states-2"},
+        ),
     ):
         figures = {figure.name: figure for figure in Page({"": Run(result.run, result.tables)}).figures}
         assert all(figures[name].spec["datasets"]["data0"] for name in names)

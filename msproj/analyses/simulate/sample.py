@@ -44,6 +44,8 @@ _OF_RATES = ("tfr", "mean_age_at_childbearing", "life_expectancy", "local_life_e
 
 
 class SimulatedSample:
+    _years_before = 0.0  # that are simulated before horizon.start
+
     def __init__(
         self, model: Model, view: View, notes: Notes, individuals: Individuals, detail: bool, share: float, seed: int
     ) -> None:
@@ -101,7 +103,8 @@ class SimulatedSample:
         notes, spec, records = self.notes, individuals.spec, individuals.records
         if self.share > 1:
             notes.assume(f"--sample is a share, so {self.share:g} lives are simulated for each person")
-        if spec.duration and not (records and records.has("duration")):
+        longest = max((years for rule in individuals.rules for years in rule.bands), default=0)
+        if longest > self._years_before and not (records and records.has("duration")):
             notes.warn(
                 "the base population is taken to have just entered its states, which distorts the first years. "
                 "Give simulation.people a duration column"
