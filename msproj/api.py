@@ -111,7 +111,7 @@ def project(
     from msproj.analyses.project.tables import projection_tables
 
     scenario, plan = _loaded(scenario), DrawPlan.of(draws, seed, keep_draws, Workers(jobs, scheduler))
-    model, view, notes = begin(scenario, by)
+    model, view, notes = begin(scenario, by, mapped=True)
     if indicator is not None and not sensitivity:
         raise InputError("--indicator names the number whose slopes --sensitivity gives. Add --sensitivity.")
     options: dict[str, Any] = {"by": by, "detail": detail}
@@ -120,18 +120,20 @@ def project(
         if sensitivity:
             from msproj.analyses.sensitivity.projection import tables_with_slopes
 
-            tables, chosen = tables_with_slopes(model, view, detail, notes, shown, indicator or "population")
+            tables, chosen = tables_with_slopes(model, view, detail, notes, shown, indicator or "population", not by)
             options |= {"sensitivity": True, "indicator": str(chosen)}
         else:
-            tables = projection_tables(model, view, detail, notes, shown)
+            tables = projection_tables(model, view, detail, notes, shown, groups=not by)
         tables |= history_tables(model, view)
         if plan is None:
             return finish(scenario, "project", tables, notes, view.states, **options)
         from msproj.analyses.draws import Projected, finish_with_draws
+        from msproj.analyses.project.groups import with_groups
 
         if sensitivity:
             notes.assume("the sensitivity is that of the central projection, and has no quantiles")
-        numbers = Projected(view, tuple(tables["indicators"]["indicator"].unique(maintain_order=True)))
+        names = tuple(tables["indicators"]["indicator"].unique(maintain_order=True))
+        numbers = Projected(with_groups(model, view, not by), names)
         return finish_with_draws(scenario, "project", tables, notes, numbers, None, plan, progress, **options)
 
 
@@ -283,7 +285,7 @@ def check(scenario: Scenario | Source) -> Result:
 
         check_records(scenario)
     if not spec.estimate or spec.rates.mortality or spec.probabilities.mortality:
-        model, _, notes = begin(scenario)
+        model, _, notes = begin(scenario, mapped=True)
         try_everything(model, notes)
         if spec.simulation:
             scenario._individuals.people(model.horizon is not None and model.population is None, notes)

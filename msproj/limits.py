@@ -10,6 +10,7 @@ UNPACKED_BYTES = 500_000_000  # a compressed table, or one in a zip archive
 CUBE_BYTES = 200_000_000  # PC-Axis, JSON-stat and R data
 IRREGULAR_TABLE_BYTES = 50_000_000  # text that must be split line by line
 WORKBOOK_BYTES = 200_000_000  # unpacked
+MAP_BYTES = 200_000_000  # GeoJSON, which takes several times its size in memory
 LINE_BYTES = 1_000_000
 TABLE_COLUMNS = 10_000
 SHEET_CELLS = 10_000_000

@@ -16,7 +16,7 @@ from msproj.analyses.result import Result
 from msproj.analyses.runs import also_from, begin, finish
 from msproj.analyses.scenario import Scenario
 from msproj.analyses.unused import note_unused
-from msproj.errors import InputError, MsprojError, suggestion
+from msproj.errors import InputError, MsprojError, listed, suggestion
 from msproj.model.changes import Change, Improvement
 from msproj.model.model import Adjustment, Model
 from msproj.model.view import View
@@ -89,14 +89,17 @@ def comparison(
     names = names or _names(scenarios)
     each_notes, runs = {}, []
     for name, scenario in zip(names, scenarios):
-        model, view, own = begin(scenario, by)
+        model, view, own = begin(scenario, by, mapped=not runs)
         if clash := _OWN_COLUMNS & view.states.dimensions.keys():
             raise InputError(f'compare writes a column "{min(clash)}", so no dimension can have that name. Rename it.')
-        runs.append(projection_tables(model, view, False, own, progress))
+        runs.append(projection_tables(model, view, False, own, progress, groups=not by))
         note_unused(scenario._written.spec, model, "project", {"by": by}, own)
         each_notes[name] = own
     notes = of_several_runs(each_notes)
-    tables = _differences(names, runs, notes)
+    unlike = _unlike_groupings([scenario._model for scenario in scenarios]) if not by else []
+    if unlike:
+        notes.assume(f"groups that are not the same in every scenario are not compared: {listed(unlike)}")
+    tables = _differences(names, [_comparable(run, unlike) for run in runs], notes)
     first, view, _ = begin(scenarios[0], by)
     second = begin(scenarios[1])[0]
     if len(runs) == 2 and (first.axes, first.horizon, first.static) == (second.axes, second.horizon, second.static):
@@ -124,13 +127,38 @@ def _names(scenarios: list[Scenario]) -> list[str]:
     return [name if names.count(name) == 1 else f"{name} {number}" for number, name in enumerate(names, start=1)]
 
 
+def _unlike_groupings(models: Sequence[Model]) -> list[str]:
+    def members(model: Model, name: str) -> dict[str, str] | None:
+        if name not in model.groupings:
+            return None
+        labels, codes = model.groupings[name]
+        return {state: labels[code] for state, code in zip(model.axes.states.names, codes)}
+
+    named = (name for model in models for name in model.groupings if name not in model.axes.states.dimensions)
+    return [name for name in dict.fromkeys(named) if any(members(one, name) != members(models[0], name) for one in models)]
+
+
+def _comparable(run: Tables, unlike: list[str]) -> Tables:
+    """With one column of numbers in each table, and only the groups that every scenario has."""
+    components = run["components"]
+    keys = components.columns[: components.columns.index("start")]
+    found = run | {"components": components.drop("start", "end").unpivot(index=keys, variable_name="indicator")}
+    if "group_indicators" in run:
+        found["group_indicators"] = run["group_indicators"].filter(~pl.col("grouping").is_in(unlike))
+    return found
+
+
 def _differences(names: Sequence[str], runs: Sequence[Tables], notes: Notes) -> Tables:
     """Each scenario against the first, wherever both have a number."""
     tables = {}
     for name, source, column in (
         ("differences", "indicators", "value"),
         ("population_differences", "population", "population"),
+        ("component_differences", "components", "value"),
+        ("group_differences", "group_indicators", "value"),
     ):
+        if source == "group_indicators" and not all(len(run.get(source, ())) for run in runs):
+            continue
         first = runs[0][source]
         keys, parts = [key for key in first.columns if key != column], []
         for scenario, run in zip(names[1:], runs[1:]):

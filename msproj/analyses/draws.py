@@ -12,6 +12,7 @@ import polars as pl
 from msproj import limits
 from msproj.analyses.lifetable.cohort import Cohort, Request
 from msproj.analyses.project import indicators
+from msproj.analyses.project.groups import group_axis, sums_of_states
 from msproj.analyses.project.steps import base_population, shared_out, stages_of
 from msproj.analyses.random_options import DrawPlan, chosen_seed
 from msproj.analyses.result import Result
@@ -25,7 +26,7 @@ from msproj.model.accounts import at_instant
 from msproj.model.draws import Uncertainty, batch_size, drawn, has_estimates
 from msproj.model.model import Model
 from msproj.model.processes import Batch
-from msproj.model.view import View
+from msproj.model.view import GroupedView, View
 from msproj.notes import Notes
 from msproj.progress import Progress
 from msproj.results.draw_store import DrawStore
@@ -34,13 +35,13 @@ from msproj.results.frames import Axis, Tables, labelled, long, numbered, state_
 
 @dataclass(frozen=True, eq=False)
 class Projected:
-    """The numbers of a projection: each year's cells and indicators, in a fixed order."""
+    """The numbers of a projection: each year's cells and indicators, in a fixed order. Groups' come last."""
 
-    view: View
+    view: GroupedView
     names: tuple[str, ...]
 
     def rows(self, model: Model) -> pl.DataFrame:
-        sexes, states = margin_axes(model.axes, self.view)
+        sexes, states = margin_axes(model.axes, self.view.plain)
         totals = [labelled("indicator", self.names), sexes, labelled("age", [ALL]), states]
         cells = [
             labelled("indicator", ["population"]),
@@ -51,30 +52,45 @@ class Projected:
         each_year = pl.concat([long(totals, {}), long(cells, {})])
         return long([numbered("year", model.years), each_year.to_dict()], {})
 
+    def group_rows(self, model: Model) -> pl.DataFrame:
+        """The named groups' indicators, and the cells of every sum of states, since quantiles do not add up."""
+        sexes = margin_axes(model.axes, self.view.plain)[0]
+        totals = [labelled("indicator", self.names), sexes, labelled("age", [ALL]), group_axis(self.view.groupings)]
+        cells = [labelled("indicator", ["population"]), labelled("sex", model.axes.sexes), _age_labels(model)]
+        each_year = pl.concat([long(totals, {}), long([*cells, group_axis(sums_of_states(self.view))], {})])
+        return long([numbered("year", model.years), each_year.to_dict()], {})
+
     def __call__(self, model: Model, count: int, notes: Notes, check: bool) -> Iterator[Array]:
         people = base_population(model, notes)
         people = draws_innermost(np.broadcast_to(people, (count, *people.shape[-3:])))
         stages, of_step = stages_of(model, notes, people), indicators.StepIndicators(model, self.view, notes)
         shown, found = self._stocks(model, people, model.years[0], notes)
+        of_groups: list[Array] = []
         for year, stage in zip(model.years[1:], stages):
             if check:
                 _ = stage.ledger.components
             later = self._stocks(model, stage.ledger.end, year, notes)
             growth = indicators.growth_rate(model, found["population"], later[1]["population"])
-            yield from self._in_order(found | of_step(stage) | {"growth_rate": growth}, shown)
+            yield from self._in_order(found | of_step(stage) | {"growth_rate": growth}, shown, of_groups)
             shown, found = later
-        yield from self._in_order(found, shown)
+        yield from self._in_order(found, shown, of_groups)
+        yield from of_groups
 
     def _stocks(self, model: Model, people: Array, year: float, notes: Notes) -> tuple[Array, dict[str, Array]]:
         date = at_instant(model.when(year, notes), year)
         people = shared_out(model, people, date)
-        return self.view.add(people), indicators.of_stocks(model, self.view, people) | indicators.weighted_totals(
+        return people, indicators.of_stocks(model, self.view, people) | indicators.weighted_totals(
             model, self.view, people, date
         )
 
-    def _in_order(self, found: dict[str, Array], cells: Array) -> Iterator[Array]:
-        yield from (np.broadcast_to(found.get(name, np.nan), found["population"].shape) for name in self.names)
-        yield cells
+    def _in_order(self, found: dict[str, Array], people: Array, of_groups: list[Array]) -> Iterator[Array]:
+        for name in self.names:
+            own, groups = self.view.apart(np.broadcast_to(found.get(name, np.nan), found["population"].shape))
+            of_groups += [groups] * bool(self.view.groupings)
+            yield own
+        yield self.view.add(people)
+        if sums := sums_of_states(self.view):
+            of_groups.append(np.concatenate([one.add(people) for one in sums.values()], axis=-1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +160,7 @@ def finish_with_draws(
             "If they are real counts, add uncertainty: {sampling: true}"
         )
     store, size = DrawStore(numbers.rows(model)), batch_size(model.axes)
+    groups = DrawStore(numbers.group_rows(model) if isinstance(numbers, Projected) else pl.DataFrame())
     if len(store.rows) * draws.count > limits.DRAWN_VALUES:
         raise InputError(
             f"{draws.count:,} draws of {len(store.rows):,} numbers are more than the limit of {limits.DRAWN_VALUES:,}. "
@@ -156,16 +173,20 @@ def finish_with_draws(
     batches = (Batch(seed, first, min(size, draws.count - first), start) for first in range(0, draws.count, size))
     plain = set(notes.warned)
     for values, own in draws.workers.map(_run_batch, (model, numbers), batches):
-        store.add(values)
+        store.add(values[: len(store.rows)])
+        if len(groups.rows):
+            groups.add(values[len(store.rows) :])
         own.warned = {text if text in plain else f"in the draws, {text}": cases for text, cases in own.warned.items()}
         notes.include(own)
         progress(sum(store.counts), draws.count)
 
     levels = np.array(uncertainty.quantiles)
     tables = tables | {
-        "quantiles": long(
-            [store.rows.to_dict(), {"quantile": pl.Series(levels)}], {"value": store.quantiles(levels)}
-        ).drop_nulls("value")
+        name: long([own.rows.to_dict(), {"quantile": pl.Series(levels)}], {"value": own.quantiles(levels)}).drop_nulls(
+            "value"
+        )
+        for name, own in (("quantiles", store), ("group_quantiles", groups))
+        if len(own.rows)
     }
     passed = [_passed(store, threshold, positions) for threshold, positions in chosen if len(positions)]
     tables |= {"thresholds": pl.concat(passed)} if passed else {}

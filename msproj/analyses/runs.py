@@ -22,11 +22,15 @@ from msproj.scenario.loading import WrittenScenario
 from msproj.version import __version__
 
 
-def begin(scenario: Scenario, by: Sequence[str] | str | None = None) -> tuple[Model, View, Notes]:
+def begin(scenario: Scenario, by: Sequence[str] | str | None = None, mapped: bool = False) -> tuple[Model, View, Notes]:
+    """`mapped` reads the scenario's map, so that a fault in it is found before the work is done."""
     model = scenario._model
     names = [by] if isinstance(by, str) else by
     view = view_by(model.axes.states, model.groupings, names) if names else View.of(model.axes.states)
-    return model, view, model.notes.copy()
+    notes = model.notes.copy()
+    if mapped and scenario._map:
+        notes.include(scenario._map.notes)
+    return model, view, notes
 
 
 def finish(
@@ -40,6 +44,9 @@ def finish(
         tables["schedules"] = pl.DataFrame(model.fits, infer_schema_length=None)
     if model and model.forecasts and command not in ("compare", "backtest"):
         tables["forecasts"] = pl.concat([one.table() for one in model.forecasts], how="diagonal_relaxed")
+    drawn = None
+    if command in ("project", "compare", "backtest") and scenario._map:
+        drawn = scenario._map.record(begin(scenario, options.get("by"))[1], options.get("by"), notes)
     run = {
         "program": "msproj",
         "version": __version__,
@@ -58,7 +65,7 @@ def finish(
         "warnings": notes.warnings,
         "assumptions": notes.assumptions,
     }
-    return Result(tables, run, _notes=notes)
+    return Result(tables, run | ({"map": drawn} if drawn else {}), _notes=notes)
 
 
 def resolved(written: WrittenScenario) -> dict[str, Any]:

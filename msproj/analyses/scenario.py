@@ -16,6 +16,7 @@ from msproj.scenario.loading import WrittenScenario
 
 if TYPE_CHECKING:
     from msproj.quantities.vantage import Vantage
+    from msproj.resolve.maps import Map
     from msproj.resolve.simulation import Individuals
 
 
@@ -36,6 +37,7 @@ class Scenario:
     def _seen_from(self, vantage: Vantage, **keys: Any) -> Scenario:
         """For a backtest: with these keys changed and its model built. The tables that were opened are shared."""
         other = copy.copy(self)
+        other.__dict__.pop("_map", None)
         other._files = replace(self._files, notes=self._written.notes.copy(), readings=[])
         then = with_states(self._written, other._files, vantage.origin)
         for name, labels in self._written.spec.states.items():
@@ -50,6 +52,14 @@ class Scenario:
         from msproj.resolve.simulation import Individuals
 
         return Individuals(self._written, self._files, self._model)
+
+    @cached_property
+    def _map(self) -> Map | None:
+        if self._written.spec.map is None:
+            return None
+        from msproj.resolve.maps import read_map
+
+        return read_map(self._written, self._files, self._model)
 
     @property
     def title(self) -> str:

@@ -38,6 +38,7 @@ _PROJECTION = (
 _ELSEWHERE = {
     "uncertainty": "for --draws",
     "groups": "for --by",
+    "map": "for the report of a projection",
     "simulation": "for simulate",
     "estimate": "for estimate",
     **dict.fromkeys(("constraints", "targets.totals", "convention"), "for the steps of a projection"),
@@ -118,6 +119,8 @@ def _used(spec: Spec, model: Model | None, command: str, options: Mapping[str, A
     by = options.get("by") or ()
     used = {"groups"} if spec.groups.keys() & ({by} if isinstance(by, str) else set(by)) else set()
     used |= {"uncertainty", "sample_size"} if options.get("draws") else set()
+    used |= {"groups"} if command in ("project", "backtest") and not by else set()
+    used |= {"map"} if command in ("project", "backtest") else set()
     used |= {"simulation"} if command == "simulate" else set()
     used |= {"lifetable.start", "births.state", "population"} if spec.targets.life_expectancy else set()
     if command == "lifetable" or options.get("cohort"):

@@ -78,3 +78,20 @@ class View:
             ]
             for name in self.states.dimensions
         }
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedView(View):
+    """A view whose margins end with named groupings, so that one pass gives the indicators of both."""
+
+    plain: View
+    groupings: dict[str, View]
+
+    @cached_property
+    def margins(self) -> list[View]:
+        return [*self.plain.margins, *self.groupings.values()]
+
+    def apart(self, values: Array) -> tuple[Array, Array]:
+        """The plain margins, and the groups."""
+        own = sum(margin.states.size for margin in self.plain.margins)
+        return values[..., :own], values[..., own:]

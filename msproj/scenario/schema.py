@@ -182,6 +182,14 @@ class Indicators(Section):
     working_ages: tuple[Age, Age] = Field(default=(15, 65), description="The bounds that dependency ratios use.")
 
 
+class MapFile(Section):
+    """The outlines that a report draws."""
+
+    file: str = Field(description="A GeoJSON file of polygons.")
+    property: str = Field(description="The property that holds the labels of the states, or of their groups.")
+    labels: dict[str, str] = Field(default={}, description="The scenario's label for each that the file spells otherwise.")
+
+
 def _one_dimension(given: Any) -> Any:
     return given if isinstance(given, dict) else {"state": given}
 
@@ -294,6 +302,7 @@ class Spec(Section):
         default={}, description="Named, weighted sums of the population or of events."
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
+    map: MapFile | None = Field(default=None, description="A map for the report.")
 
     simulation: Simulation | None = Field(default=None, description="What only individual biographies can honour.")
     estimate: Estimate | None = Field(default=None, description="Records to estimate rates from.")

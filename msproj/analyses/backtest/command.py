@@ -86,7 +86,7 @@ class _Backtest:
             raise scenario._written.error("--observed has counts to test, but there is no population to project.")
         moved = {"horizon": self._horizon(origin + step)} if self.spec.horizon or self.spec.population else {}
         self.then = scenario._seen_from(self.hiding, **moved)
-        self.model, self.view, self.notes = begin(self.then, by)
+        self.model, self.view, self.notes = begin(self.then, by, mapped=True)
         if later := [label for labels in self.hiding.later_states.values() for label in labels]:
             self.notes.warn(
                 f"the population has {listed(later)} only after {origin:g}, so the test leaves out those rows of every "

@@ -116,7 +116,7 @@ class StepIndicators:
 
     def _padded(self, values: Array) -> Array:
         """What is known only for the total, with nothing for the states."""
-        missing = len(next(iter(self.view.margin_labels.values()))) - values.shape[-1]
+        missing = sum(margin.states.size for margin in self.view.margins) - values.shape[-1]
         return np.concatenate([values, np.full((*values.shape[:-1], missing), np.nan)], axis=-1)
 
     def _life(self, stage: Stage) -> dict[str, Array]:

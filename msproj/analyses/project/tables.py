@@ -12,6 +12,7 @@ import numpy as np
 
 from msproj.analyses.plausibility import warn_of_levels
 from msproj.analyses.project import indicators
+from msproj.analyses.project.groups import group_axis, with_groups
 from msproj.analyses.project.steps import Stage, base_population, shared_out, stages_of
 from msproj.analyses.requirements import is_routine
 from msproj.analyses.table_axes import margin_axes, sex_and_age
@@ -37,19 +38,23 @@ from msproj.results.frames import (
 _ROUND_OFF = 1e-12
 
 
-def projection_tables(model: Model, view: View, detail: bool, notes: Notes, progress: Progress) -> Tables:
+def projection_tables(
+    model: Model, view: View, detail: bool, notes: Notes, progress: Progress, groups: bool = False
+) -> Tables:
+    """`groups` adds the indicators of the scenario's named groups."""
     base = base_population(model, notes)
-    return Record(model, view, detail, notes).of(base, stages_of(model, notes, base), progress)
+    return Record(model, view, detail, notes, groups).of(base, stages_of(model, notes, base), progress)
 
 
 class Record:
     """Keeps what the tables need from each step, and lets the rest go."""
 
-    def __init__(self, model: Model, view: View, detail: bool, notes: Notes) -> None:
+    def __init__(self, model: Model, view: View, detail: bool, notes: Notes, groups: bool = False) -> None:
         self.model, self.view, self.detail, self.notes = model, view, detail, notes
         # The static method knows no events by state.
         self.event_view = View.of(States(dict.fromkeys(view.states.dimensions, (ALL,)))) if model.static else view
-        self.step_indicators = indicators.StepIndicators(model, view, notes)
+        self.grouped = with_groups(model, view, groups)
+        self.step_indicators = indicators.StepIndicators(model, self.grouped, notes)
         self.population: list[Array] = []
         self.stocks: list[dict[str, Array]] = []
         self.flows: list[dict[str, Array]] = []
@@ -82,8 +87,8 @@ class Record:
         date = at_instant(self.model.when(year, self.notes), year)
         people = shared_out(self.model, people, date)
         self.population.append(self.view.add(people))
-        totals = indicators.weighted_totals(self.model, self.view, people, date)
-        self.stocks.append(indicators.of_stocks(self.model, self.view, people) | totals)
+        totals = indicators.weighted_totals(self.model, self.grouped, people, date)
+        self.stocks.append(indicators.of_stocks(self.model, self.grouped, people) | totals)
 
     def _add_step(self, stage: Stage) -> None:
         ledger, view = stage.ledger, self.event_view
@@ -141,8 +146,13 @@ class Record:
                 [dates, sex, age, state_axis(self.view.states)], {"population": np.stack(self.population)}
             ),
             "components": long([steps, sex, state_axis(states)], _stacked(self.components)),
-            "indicators": indicator_table([dates], margin_axes(model.axes, self.view), self._indicators()),
         }
+        (sexes, margins), found = margin_axes(model.axes, self.view), self._indicators()
+        parts = {name: self.grouped.apart(values) for name, values in found.items()}
+        tables["indicators"] = indicator_table([dates], [sexes, margins], {name: own for name, (own, _) in parts.items()})
+        if self.grouped.groupings:
+            axes = [sexes, group_axis(self.grouped.groupings)]
+            tables["group_indicators"] = indicator_table([dates], axes, {name: own for name, (_, own) in parts.items()})
         for name, each_step in self.moves.items():
             pairs, counts = _on_common_pairs(each_step)
             tables[name] = moves_table(

@@ -34,7 +34,7 @@ _POPULATION = Key("population")
 
 
 def tables_with_slopes(
-    model: Model, view: View, detail: bool, notes: Notes, progress: Progress, wanted: str
+    model: Model, view: View, detail: bool, notes: Notes, progress: Progress, wanted: str, groups: bool = False
 ) -> tuple[Tables, Indicator]:
     """The projection's own tables, and `sensitivity`."""
     if model.method.rounded:
@@ -53,7 +53,7 @@ def tables_with_slopes(
             yield stage
 
     steps = len(model.years) - 1
-    tables = Record(model, view, detail, notes).of(people[0], keeping(), lambda done, _: progress(done, 3 * steps))
+    tables = Record(model, view, detail, notes, groups).of(people[0], keeping(), lambda done, _: progress(done, 3 * steps))
     indicator = chosen(wanted, tables["indicators"], model, view)
     note_targets(model, notes)
     note_residual(model, notes)
