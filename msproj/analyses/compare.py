@@ -97,6 +97,8 @@ def comparison(
         each_notes[name] = own
     notes = of_several_runs(each_notes)
     tables = _differences(names, runs, notes)
+    each = (run["components"].select(pl.lit(name).alias("scenario"), pl.all()) for name, run in zip(names, runs))
+    tables["components"] = pl.concat(each, how="vertical_relaxed")
     first, view, _ = begin(scenarios[0], by)
     second = begin(scenarios[1])[0]
     if len(runs) == 2 and (first.axes, first.horizon, first.static) == (second.axes, second.horizon, second.static):

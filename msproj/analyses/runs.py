@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -58,6 +59,9 @@ def finish(
         "warnings": notes.warnings,
         "assumptions": notes.assumptions,
     }
+    if baseline := written.baseline_spec():
+        before = resolved(replace(written, spec=baseline))
+        run["baseline"] = {key: before.get(key) for key in written.varied}
     return Result(tables, run, _notes=notes)
 
 

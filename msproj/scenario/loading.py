@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
@@ -38,6 +39,15 @@ class WrittenScenario:
     variants: tuple[str, ...]
     checksums: dict[str, str]
     notes: Notes
+    baseline: Node | None = None  # of a variant: the same overrides, without it
+    varied: tuple[str, ...] = ()  # the variant's own keys
+
+    def baseline_spec(self) -> Spec | None:
+        """None also where only the variant makes the scenario valid."""
+        try:
+            return _validated(self.baseline) if self.baseline else None
+        except InputError:
+            return None
 
     def place(self, *path: str | int) -> Place:
         return self.tree.find(path).place
@@ -104,10 +114,14 @@ def read_scenario(
             raise InputError(f'unknown variant "{variant}". {hint}', variants.place)
         if variants.value[variant].value:
             tree = merged(tree, variants.value[variant])
+    baseline, varied = (None, ()) if variant is None else (family.baseline, tuple(variants.value[variant].value or ()))
     for key, value in (overrides or {}).items():
         node = value if isinstance(value, Node) else document.from_python(value, setting_place(key))
         tree = overridden(tree, key.split("."), node)
-    return WrittenScenario(_validated(tree), tree, name, variant, names, dict(family.checksums), family.notes.copy())
+        with suppress(InputError):  # it may point into a list that the variant brings
+            baseline = baseline and overridden(baseline, key.split("."), node)
+    checksums, notes = dict(family.checksums), family.notes.copy()
+    return WrittenScenario(_validated(tree), tree, name, variant, names, checksums, notes, baseline, varied)
 
 
 def variant_names(path: Path) -> tuple[str, ...]:
