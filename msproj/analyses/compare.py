@@ -99,7 +99,11 @@ def comparison(
     unlike = _unlike_groupings([scenario._model for scenario in scenarios]) if not by else []
     if unlike:
         notes.assume(f"groups that are not the same in every scenario are not compared: {listed(unlike)}")
-    tables = _differences(names, [_comparable(run, unlike) for run in runs], notes)
+    for run in (run for run in runs if "group_indicators" in run):
+        run["group_indicators"] = run["group_indicators"].filter(~pl.col("grouping").is_in(unlike))
+    tables = _differences(names, runs, notes)
+    each = (run["components"].select(pl.lit(name).alias("scenario"), pl.all()) for name, run in zip(names, runs))
+    tables["components"] = pl.concat(each, how="vertical_relaxed")
     first, view, _ = begin(scenarios[0], by)
     second = begin(scenarios[1])[0]
     if len(runs) == 2 and (first.axes, first.horizon, first.static) == (second.axes, second.horizon, second.static):
@@ -135,17 +139,9 @@ def _unlike_groupings(models: Sequence[Model]) -> list[str]:
         return {state: labels[code] for state, code in zip(model.axes.states.names, codes)}
 
     named = (name for model in models for name in model.groupings if name not in model.axes.states.dimensions)
-    return [name for name in dict.fromkeys(named) if any(members(one, name) != members(models[0], name) for one in models)]
-
-
-def _comparable(run: Tables, unlike: list[str]) -> Tables:
-    """With one column of numbers in each table, and only the groups that every scenario has."""
-    components = run["components"]
-    keys = components.columns[: components.columns.index("start")]
-    found = run | {"components": components.drop("start", "end").unpivot(index=keys, variable_name="indicator")}
-    if "group_indicators" in run:
-        found["group_indicators"] = run["group_indicators"].filter(~pl.col("grouping").is_in(unlike))
-    return found
+    return [
+        name for name in dict.fromkeys(named) if any(members(one, name) != members(models[0], name) for one in models)
+    ]
 
 
 def _differences(names: Sequence[str], runs: Sequence[Tables], notes: Notes) -> Tables:
@@ -154,7 +150,6 @@ def _differences(names: Sequence[str], runs: Sequence[Tables], notes: Notes) -> 
     for name, source, column in (
         ("differences", "indicators", "value"),
         ("population_differences", "population", "population"),
-        ("component_differences", "components", "value"),
         ("group_differences", "group_indicators", "value"),
     ):
         if source == "group_indicators" and not all(len(run.get(source, ())) for run in runs):

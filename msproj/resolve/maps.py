@@ -110,7 +110,9 @@ def _shapes_in(path: Path, place: Place, files: Files) -> _Shapes:
         if not flat.in_degrees:
             notes.assume(f"{path.name} is not in longitudes and latitudes, so its coordinates are drawn as they are")
         if flat.points_given > MOST_POINTS:
-            notes.assume(f"the map is simplified, from the {flat.points_given:,} points of {path.name} to {flat.points:,}")
+            notes.assume(
+                f"the map is simplified, from the {flat.points_given:,} points of {path.name} to {flat.points:,}"
+            )
         _latest.clear()
         _latest[key] = _Shapes([feature.properties for feature in features], flat, notes)
     return _latest[key]

@@ -187,7 +187,9 @@ class MapFile(Section):
 
     file: str = Field(description="A GeoJSON file of polygons.")
     property: str = Field(description="The property that holds the labels of the states, or of their groups.")
-    labels: dict[str, str] = Field(default={}, description="The scenario's label for each that the file spells otherwise.")
+    labels: dict[str, str] = Field(
+        default={}, description="The scenario's label for each that the file spells otherwise."
+    )
 
 
 def _one_dimension(given: Any) -> Any:

@@ -149,7 +149,9 @@ class Record:
         }
         (sexes, margins), found = margin_axes(model.axes, self.view), self._indicators()
         parts = {name: self.grouped.apart(values) for name, values in found.items()}
-        tables["indicators"] = indicator_table([dates], [sexes, margins], {name: own for name, (own, _) in parts.items()})
+        tables["indicators"] = indicator_table(
+            [dates], [sexes, margins], {name: own for name, (own, _) in parts.items()}
+        )
         if self.grouped.groupings:
             axes = [sexes, group_axis(self.grouped.groupings)]
             tables["group_indicators"] = indicator_table([dates], axes, {name: own for name, (_, own) in parts.items()})
