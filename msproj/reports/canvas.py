@@ -8,14 +8,18 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import altair as alt
 import polars as pl
 
 from msproj.axes import ALL
+from msproj.results import names
+from msproj.summary.places import Place, places_of
+from msproj.summary.states import StateSummary
 
 # Okabe and Ito's colours, then two of Paul Tol's: all safe for colour-blind readers.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#F0E442", "#882255")
@@ -62,7 +66,27 @@ class Figure:
     name: str  # of its file
     title: str
     caption: str
-    spec: dict[str, Any]
+    spec: dict[str, Any]  # for the total
+    of_places: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # datasets that follow the reader's choice
+    lacking: str = ""  # said for a place that has no rows; if nothing is, the figure is hidden
+
+
+def rounded(table: pl.DataFrame) -> pl.DataFrame:
+    """Short numbers. Large ones are cut, not rounded, so that they still round to the tables' whole persons."""
+
+    def short(number: pl.Expr) -> pl.Expr:
+        size = number.abs()
+        tens = pl.when(size < 1e4).then(100).otherwise(10)
+        cut = (number.sign() * (size * tens + 1e-6).floor() / tens).round(2)
+        return pl.when(size < 1e3).then(number.round_sig_figs(_DIGITS)).when(size < 1e15).then(cut).otherwise(number)
+
+    floats = [name for name, kind in table.schema.items() if kind == pl.Float64 and name != "year"]
+    return table.with_columns(short(pl.col(name)).fill_nan(None).alias(name) for name in floats)
+
+
+def safe_for_vega(text: str) -> str:
+    """Of JSON."""
+    return _JAVASCRIPT_NAME.sub(r'\1 "', text)
 
 
 class Canvas:
@@ -70,15 +94,23 @@ class Canvas:
 
     def __init__(self) -> None:
         self.datasets: dict[str, Any] = {}
+        self.of_places: dict[str, pl.DataFrame] = {}
 
     def chart(self, table: pl.DataFrame) -> Any:
         name = f"data{len(self.datasets)}"
-        self.datasets[name] = table.with_columns(pl.col(pl.Float64).round_sig_figs(_DIGITS).fill_nan(None)).to_dicts()
+        self.datasets[name] = rounded(table).to_dicts()
         return alt.Chart(alt.NamedData(name=name))
 
-    def figure(self, name: str, title: str, caption: str, chart: Any) -> Figure:
+    def of_each_place(self, table: pl.DataFrame) -> Any:
+        """A chart of the total's rows. The page swaps in those of another `place` when the reader chooses it."""
+        self.of_places[f"data{len(self.datasets)}"] = table
+        return self.chart(table.filter(pl.col("place") == 0).drop("place"))
+
+    def figure(self, name: str, title: str, caption: str, chart: Any, lacking: str = "", **for_page: Any) -> Figure:
+        """`for_page` reaches page.js. A `rigid` chart scrolls on a narrow screen, where others are laid out again."""
         spec = chart.to_dict(validate=False) | {"config": _STYLE, "datasets": self.datasets}
-        return Figure(name, title, caption, json.loads(_JAVASCRIPT_NAME.sub(r'\1 "', json.dumps(spec))))
+        spec |= {"usermeta": for_page} if for_page else {}
+        return Figure(name, title, caption, json.loads(safe_for_vega(json.dumps(spec))), self.of_places, lacking)
 
 
 def coloured(field: str, labels: Sequence[str], colours: Sequence[str] = PALETTE, title: str | None = None) -> Any:
@@ -147,9 +179,9 @@ def by_sex(chart: Any, sexes: Sequence[str]) -> Any:
 
 def first_panels(table: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     """As many panels as a reader can take in, and a sentence if that is not all."""
-    names = table["panel"].unique(maintain_order=True).to_list()
-    note = f"These are the first {_MOST_PANELS} of {len(names):,} panels." * (len(names) > _MOST_PANELS)
-    return table.filter(pl.col("panel").is_in(names[:_MOST_PANELS])), note
+    found = table["panel"].unique(maintain_order=True).to_list()
+    note = f"These are the first {_MOST_PANELS} of {len(found):,} panels." * (len(found) > _MOST_PANELS)
+    return table.filter(pl.col("panel").is_in(found[:_MOST_PANELS])), note
 
 
 def panels(chart: Any, table: pl.DataFrame) -> Any:
@@ -169,6 +201,7 @@ class Dimension:
     all_names: Sequence[str]
     sizes: Mapping[str, float]
     offset: int  # so that two dimensions begin with different colours
+    title: str = ""  # its name for the reader, where that is not its column's
 
     @cached_property
     def shown(self) -> list[str]:
@@ -192,7 +225,20 @@ class Dimension:
 
     @property
     def by(self) -> str:
-        return f" by {self.name}" if self.several else ""
+        return f" by {self.word}" if self.several else ""
+
+    @property
+    def heading(self) -> str:
+        return self.title or names.heading(self.name)
+
+    @property
+    def word(self) -> str:
+        """Within a sentence."""
+        return self.heading[0].lower() + self.heading[1:] if self.heading[1:2].islower() else self.heading
+
+    @property
+    def tooltip(self) -> Any:
+        return alt.Tooltip("label:N", title=self.heading)
 
     @property
     def named(self) -> list[str]:
@@ -207,7 +253,7 @@ class Dimension:
     def colour(self, title: str | None = None, rest: bool = True) -> Any:
         """For the field `label`. `rest` is whether the chart draws the labels that are added together."""
         labels = self.shown if rest else self.named
-        return coloured("label", labels, [self.colours[label] for label in labels], title or self.name)
+        return coloured("label", labels, [self.colours[label] for label in labels], title or self.heading)
 
     def label(self, column: str | None = None) -> pl.Expr:
         own = pl.col(column or self.name)
@@ -233,6 +279,43 @@ class Run:
 
     record: Mapping[str, Any]
     tables: Mapping[str, pl.DataFrame]
+    as_written: Run | None = None  # where the labels here were made readable
+
+    @cached_property
+    def summary(self) -> StateSummary:
+        """Of a projection."""
+        return self.as_written.summary if self.as_written else StateSummary(self.record, self.tables)
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """What the reader can choose."""
+        return self.as_written.places if self.as_written else places_of(self.record)
+
+    @cached_property
+    def members(self) -> pl.DataFrame:
+        """Each `place`, and the position of each `state` in it."""
+        if self.as_written:
+            return self.as_written.members
+        states = self.record["states"]
+        position = {cell: at for at, cell in enumerate(product(*states.values()))}
+        rows = [
+            (at, position[cell])
+            for at, place in enumerate(self.places)
+            for cell in product(*(place.within.get(column, labels) for column, labels in states.items()))
+        ]
+        return pl.DataFrame(rows, schema={"place": pl.Int64, "state": pl.Int64}, orient="row")
+
+    def state_position(self) -> pl.Expr:
+        position = pl.lit(0, pl.Int64)
+        for column, labels in self.record["states"].items():
+            position = position * len(labels) + pl.col(column).cast(pl.Enum(labels), strict=False).to_physical()
+        return position
+
+    @cached_property
+    def yearly_population(self) -> pl.DataFrame:
+        """Of a projection: each state's, for both sexes and all ages."""
+        keys = ["year", *self.record["states"]]
+        return self.tables["population"].group_by(keys, maintain_order=True).agg(pl.col("population").sum())
 
     @property
     def sexes(self) -> list[str]:
@@ -254,14 +337,16 @@ class Run:
         source = next(
             ((self.tables[name], column) for name, column in sized if column in self.tables.get(name, ())), None
         )
-        found, offset = [], 0
+        if source and source[1] == "population" and "year" in source[0].columns:
+            source = self.yearly_population, "population"
+        found, offset, headings = [], 0, names.dimensions(self.record)
         for name, labels in self.record["states"].items():
             sizes = (
                 dict(source[0].group_by(name).agg(pl.col(source[1]).sum().round_sig_figs(9)).iter_rows())
                 if source and name in source[0].columns and len(labels) > len(PALETTE)
                 else {}
             )
-            found.append(Dimension(name, labels, list(self.record["states"]), sizes, offset))
+            found.append(Dimension(name, labels, list(self.record["states"]), sizes, offset, headings[name]))
             offset += len(found[-1].shown)
         return found
 

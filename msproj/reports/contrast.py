@@ -22,56 +22,179 @@ from msproj.reports.canvas import (
     coloured,
     number_axis,
     panels,
+    sentences,
     years,
 )
-from msproj.reports.trends import headline_indicators, indicator_titles, level, with_headroom
+from msproj.reports.components import NO_COMPONENTS, yearly_components
+from msproj.reports.packing import SERIES_NUMBERS, thinned
+from msproj.reports.pyramid import PLACE_BARS, broadened, outline, outwards, pyramid_frame, reaches
+from msproj.reports.readable import readable
+from msproj.reports.trends import (
+    LOCAL_NOTE,
+    NOT_GIVEN,
+    STEP_NOTE,
+    indicator_titles,
+    level,
+    of_each_place,
+    of_labels,
+    with_headroom,
+)
+from msproj.results import names
+from msproj.summary.comparisons import projections_in
+from msproj.summary.places import Place
 
-_MOST_STATES = 8
+_COMPONENTS = {"births": "Births", "deaths": "Deaths", "net_moves": "Net moves", "net_abroad": "Net from abroad"}
 
 
-def _by_run(names: Sequence[str]) -> dict[str, Any]:
+def compared(run: Run) -> dict[str, Run]:
+    """The projections that `compare` set side by side."""
+    raw = run.as_written or run
+    return {name: readable(Run(*own)) for name, own in projections_in(raw.record, raw.tables).items()}
+
+
+def aligned(table: pl.DataFrame, run: Run, first: Run, every: bool = False) -> pl.DataFrame:
+    """A run's rows for the places that the first has too, by its numbers. `every` adds blank rows for the rest."""
+
+    def identity(place: Place) -> object:
+        return place.kind, place.name, tuple((column, frozenset(labels)) for column, labels in place.within.items())
+
+    position = {identity(place): at for at, place in enumerate(first.places)}
+    numbers = {at: position.get(identity(place)) for at, place in enumerate(run.places)}
+    if run.places != first.places:
+        table = table.with_columns(pl.col("place").replace_strict(numbers, return_dtype=pl.Int64)).drop_nulls("place")
+    everyone = pl.DataFrame({"place": range(len(first.places))})
+    return everyone.join(table.unique("place"), on="place", how="left", maintain_order="left") if every else table
+
+
+def by_run(runs: Sequence[str]) -> dict[str, Any]:
     """Dashes as well as colours, so that a line still shows where another lies on top of it."""
     dashes = [[1, 0], [7, 4], [2, 3], [10, 3, 2, 3], [4, 7]]
-    scale = alt.Scale(domain=list(names), range=[dashes[at % len(dashes)] for at in range(len(names))])
+    scale = alt.Scale(domain=list(runs), range=[dashes[at % len(dashes)] for at in range(len(runs))])
     legend = alt.Legend(title=None, symbolType="stroke", symbolSize=700)
-    colour = coloured("run", names, (INK, *OTHER_COLOURS) * len(names)).legend(legend)
+    colour = coloured("run", runs, (INK, *OTHER_COLOURS) * len(runs)).legend(legend)
     return {"color": colour, "strokeDash": alt.StrokeDash("run:N", scale=scale, legend=legend)}
 
 
-def _lines(tables: Mapping[str, pl.DataFrame], run: Run) -> Figure:
-    """Each run's indicators, with the population of a few states."""
-    parts = []
-    for name, table in tables.items():
-        rows = [headline_indicators(run, table, population=True)]
-        for dimension in (one for one in run.dimensions if 1 < len(one.labels) <= _MOST_STATES):
-            own = dimension.margin(table).filter(pl.col("indicator") == "population", pl.col("sex") == ALL)
-            rows.append(own.with_columns(panel="Population, " + pl.col("label") + " (people)"))
-        parts += [part.select(pl.col("year").cast(pl.Float64), "value", "panel", run=pl.lit(name)) for part in rows]
-    canvas, table = Canvas(), pl.concat(parts)
-    base = canvas.chart(table).encode(x=years())
+def _together(runs: Mapping[str, Run], tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    first = next(iter(runs.values()))
+    return pl.concat(
+        aligned(table, run, first).with_columns(run=pl.lit(name)) for (name, run), table in zip(runs.items(), tables)
+    )
+
+
+def _lines(runs: Mapping[str, Run]) -> Figure:
+    """Each run's indicators. The total's have the population of a few states too."""
+    canvas, first, columns = Canvas(), next(iter(runs.values())), ["place", "year", "value", "panel", "run"]
+    table = _together(runs, [of_each_place(run, run.summary.indicator, population=True) for run in runs.values()])
+    people = _together(runs, [run.summary.indicator("population") for run in runs.values()])
+    table, note = thinned(pl.concat([table[columns], of_labels(first, people)[columns]]), most=2 * SERIES_NUMBERS)
+    base = canvas.of_each_place(table).encode(x=years())
     lines = base.mark_line().encode(
-        y=level(),
-        **_by_run(list(tables)),
-        tooltip=["run:N", "year:Q", "value:Q"],
+        y=level(), **by_run(list(runs)), tooltip=["run:N", "year:Q", alt.Tooltip("value:Q", format=",")]
     )
+    caption = sentences(STEP_NOTE, LOCAL_NOTE * (len(first.places) > 1), note)
     return canvas.figure(
-        "comparison",
-        "The projections side by side",
-        "",
-        panels(with_headroom(base) + lines, table),
+        "comparison", "The projections side by side", caption, panels(with_headroom(base) + lines, table)
     )
+
+
+def _pyramids(runs: Mapping[str, Run]) -> Iterator[Figure]:
+    """In the last year that they share, over the first's base population."""
+    canvas, first = Canvas(), next(iter(runs.values()))
+    ages = first.record["ages"]
+    alike = {name: run for name, run in runs.items() if (run.record["ages"], run.sexes) == (ages, first.sexes)}
+    shared = set.intersection(*(set(run.summary.years) for run in alike.values()))
+    if not first.aged or len(alike) < 2 or not shared:
+        return
+    too_many = len(first.places) * len(first.sexes) * len(ages) * (len(alike) + 1) > PLACE_BARS
+
+    def people(run: Run, year: float) -> tuple[pl.DataFrame, str]:
+        table = run.summary.by_age(ages, [year], by_sex=True).select("place", "sex", "age", people="population")
+        table, note = broadened(run, table, ["people"], too_many)
+        return table.select("place", "sex", "age", "top", "people"), note
+
+    start, note = people(first, first.summary.years[0])
+    table = _together(alike, [people(run, max(shared))[0] for run in alike.values()])
+    if start.is_empty() or not (table["place"] == 0).any():
+        return
+    tooltip = ["sex:N", "age:Q", alt.Tooltip("people:Q", format=",.0f")]
+    lines = outline(first, canvas.of_each_place(table)).mark_line(strokeWidth=1.6)
+    bars = canvas.of_each_place(start).transform_calculate(inner="0", outer=outwards(first, "people"))
+    reach = reaches(start, table.drop("run"))
+    chart = pyramid_frame(first, canvas, bars.encode(tooltip=tooltip), None, reach, "People in each age group", ",f")
+    chart += lines.encode(**by_run(list(runs)), tooltip=["run:N", *tooltip])
+    caption = sentences(
+        f"The grey bars are {names.year(first.summary.years[0])}.",
+        first.open_note(),
+        "Runs with other ages or sexes than the first are left out." * (len(alike) < len(runs)),
+        note,
+    )
+    yield canvas.figure(
+        "comparison-pyramid", f"Population pyramids in {names.year(max(shared))}", caption, chart, NOT_GIVEN
+    )
+
+
+def _components(runs: Mapping[str, Run]) -> Iterator[Figure]:
+    canvas, wanted = Canvas(), {name: pl.col(name) for name in _COMPONENTS}
+    parts = [yearly_components(run.summary, wanted, SERIES_NUMBERS // len(runs)) for run in runs.values()]
+    table = _together(runs, [table for table, _ in parts])
+    table = table.filter((pl.col("value") != 0).any().over("place", "component"))
+    if not (table["place"] == 0).any():
+        return
+    panel = pl.col("component").replace_strict(_COMPONENTS) + " (people a year)"
+    table = table.select("place", "year", "until", "value", "run", panel=panel)
+    base = canvas.of_each_place(table).encode(x=years())
+    lines = base.mark_line(point=table["year"].n_unique() < 3).encode(
+        y=level(), **by_run(list(runs)), tooltip=["run:N", "year:Q", "until:Q", alt.Tooltip("value:Q", format=",.0f")]
+    )
+    caption = sentences("Shown at the start of each step.", max(note for _, note in parts))
+    chart = panels(with_headroom(base) + lines, table)
+    yield canvas.figure("comparison-components", "Components of change", caption, chart, NO_COMPONENTS)
+
+
+def _projections(runs: Mapping[str, Run]) -> Iterator[Figure]:
+    yield _lines(runs)
+    yield from _pyramids(runs)
+    yield from _components(runs)
 
 
 def comparison_figures(run: Run) -> Iterator[Figure]:
     """Of what `compare` wrote."""
-    differences, (first, *others) = run.tables["differences"], run.record["options"]["scenarios"]
-    own = {name: differences.filter(pl.col("scenario") == name) for name in others}
-    yield _lines({first: own[others[0]].with_columns(value="baseline")} | own, run)
-    if "decomposition" not in run.tables:
-        return
-    canvas, table = Canvas(), run.totals(run.tables["decomposition"])
-    sex, indicator = table["sex"][0], table["indicator"][0]
-    table = table.filter(pl.col("sex") == sex).with_columns(pl.col("factor").str.replace("_", " "))
+    yield from _projections(compared(run))
+    if "decomposition" in run.tables:
+        yield _decomposition(run)
+
+
+def _contributions(run: Run) -> pl.DataFrame:
+    """Each place's, for the first sex. A group's are its states' added up, which holds only for counts."""
+    raw = run.as_written or run
+    table, columns = raw.tables["decomposition"], list(raw.record["states"])
+    table = table.filter(pl.col("sex") == raw.totals(table)["sex"].append(table["sex"])[0])
+    keys = pl.DataFrame(
+        [(at, *place.key) for at, place in enumerate(run.places) if place.key],
+        schema=["place", *(f"_{name}" for name in columns)],
+        orient="row",
+    )
+    numbers = ["year", "sex", "factor", "contribution"]
+    own = table.select(*numbers, pl.col(columns).name.prefix("_")).join(
+        keys, on=keys.columns[1:], maintain_order="left"
+    )
+    found = own.select("place", *numbers)
+    if table["indicator"][0] in ("population", "births", "deaths"):
+        groups = run.members.filter(~pl.col("place").is_in(keys["place"].to_list()))
+        states = table.select(*numbers, state=raw.state_position()).join(groups, on="state", maintain_order="left")
+        found = pl.concat(
+            [found, states.group_by("place", *numbers[:3], maintain_order=True).agg(pl.sum("contribution"))]
+        )
+    return found
+
+
+def _decomposition(run: Run) -> Figure:
+    canvas, table, (first, second) = Canvas(), _contributions(run), run.record["options"]["scenarios"]
+    sex, indicator = table["sex"][0], run.tables["decomposition"]["indicator"][0]
+    table = table.drop("sex").with_columns(pl.col("factor").str.replace("_", " ")).sort("factor", maintain_order=True)
+    table, note = thinned(table)
+    rows = canvas.of_each_place(table)
     y = alt.Y(
         "contribution:Q",
         title="Difference: "
@@ -80,37 +203,23 @@ def comparison_figures(run: Run) -> Iterator[Figure]:
         axis=number_axis(),
     )
     colours = ("#777777", "#44AA99", "#DDCC77", "#88CCEE", "#CC6677", "#AA4499", "#999933", "#661100")
-    chart = (
-        canvas.chart(table)
-        .mark_bar(size=max(1, 0.8 * WIDTH / (table["year"].n_unique() + 1)))
-        .encode(
-            x=years().scale(zero=False, nice=False, padding=WIDTH / (2 * table["year"].n_unique() + 2)),
-            y=y,
-            color=coloured("factor", table["factor"].unique(maintain_order=True).to_list(), colours),
-            tooltip=["year:Q", "factor:N", "contribution:Q"],
-        )
+    chart = rows.mark_bar(size=alt.ExprRef(f"max(1, 0.8 * width / {table['year'].n_unique() + 1})")).encode(
+        x=years().scale(zero=False, nice=False, padding=WIDTH / (2 * table["year"].n_unique() + 2)),
+        y=y,
+        color=coloured("factor", table["factor"].unique(maintain_order=True).to_list(), colours),
+        tooltip=["year:Q", "factor:N", "contribution:Q"],
     )
-    net = table.group_by("year", maintain_order=True).agg(pl.col("contribution").sum())
-    chart += canvas.chart(net).mark_line(color="black").encode(x="year:Q", y=y)
-    caption = f"The black line is {others[0]} less {first}, and the parts add up to it."
-    yield canvas.figure(
-        "decomposition", "What makes the difference", caption, chart.properties(width=WIDTH, height=HEIGHT)
-    )
+    net = rows.transform_aggregate(contribution="sum(contribution)", groupby=["year"])
+    chart = (chart + net.mark_line(color="black").encode(x="year:Q", y=y)).properties(width=WIDTH, height=HEIGHT)
+    caption = sentences(f"The black line is {second} less {first}, and the parts add up to it.", note)
+    return canvas.figure("decomposition", "What makes the difference", caption, chart, NOT_GIVEN)
 
 
 def side_by_side(runs: Mapping[str, Run]) -> Iterator[Figure]:
     """Of several folders: whatever two or more of them have."""
     projections = {name: run for name, run in runs.items() if "indicators" in run.tables}
     if len(projections) > 1:
-        first = next(iter(projections.values()))
-        alike = all(run.record["states"] == first.record["states"] for run in projections.values())
-        tables = {
-            name: run.tables["indicators"]
-            if alike
-            else run.totals(run.tables["indicators"]).with_columns(state=pl.lit(ALL))
-            for name, run in projections.items()
-        }
-        yield _lines(tables, first if alike else Run({**first.record, "states": {"state": [ALL]}}, {}))
+        yield from _projections(projections)
     for source, title, caption, y in (
         (
             "lifetable",
@@ -131,7 +240,7 @@ def side_by_side(runs: Mapping[str, Run]) -> Iterator[Figure]:
             chart = (
                 canvas.chart(table)
                 .mark_line()
-                .encode(x=ages(), y=y, tooltip=["run:N", "age:Q", "value:Q"], **_by_run(list(parts)))
+                .encode(x=ages(), y=y, tooltip=["run:N", "age:Q", "value:Q"], **by_run(list(parts)))
             )
             sexes = table["sex"].unique(maintain_order=True).to_list()
             yield canvas.figure(f"comparison-{source}", title, f"All states together. {caption}", by_sex(chart, sexes))

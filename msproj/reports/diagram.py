@@ -96,7 +96,11 @@ def diagram(run: Run, dimension: Dimension) -> Figure:
     )
     chart = alt.layer(*layers).properties(width=WIDTH, height=round(heights[1] - heights[0]))
     return canvas.figure(
-        f"diagram{dimension.suffix}", f"States and moves{dimension.by * (len(run.dimensions) > 1)}", caption, chart
+        f"diagram{dimension.suffix}",
+        f"States and moves{dimension.by * (len(run.dimensions) > 1)}",
+        caption,
+        chart,
+        rigid=True,
     )
 
 

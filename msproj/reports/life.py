@@ -112,7 +112,7 @@ def _survivors(run: Run, dimension: Dimension) -> Figure:
             ),
             color=dimension.colour(),
             order="order:Q",
-            tooltip=["age:Q", alt.Tooltip("label:N", title="state"), alt.Tooltip("lx:Q", format=".1%")],
+            tooltip=["age:Q", dimension.tooltip, alt.Tooltip("lx:Q", format=".1%")],
         )
     )
     return canvas.figure(
@@ -207,7 +207,7 @@ def _by_starting_state(run: Run, dimension: Dimension) -> Iterator[Figure]:
         order=pl.col("label").replace_strict({label: at for at, label in enumerate(dimension.shown)})
     )
     base = canvas.chart(table.select("sex", "origin", "label", "order", "ex", "low", "high")).encode(
-        y=alt.Y("origin:N", title=f"State at age {age:g}" if run.aged else "State now", sort=kept)
+        y=alt.Y("origin:N", title=dimension.heading + (f" at age {age:g}" if run.aged else " now"), sort=kept)
     )
     colour, tooltip = (
         dimension.colour(title="years lived in"),
@@ -235,7 +235,7 @@ def _by_starting_state(run: Run, dimension: Dimension) -> Iterator[Figure]:
         f"{len(kept)} of {len(held):,} are drawn." * (len(kept) < len(held)),
         note,
     )
-    title = "Expectancies by starting state" + f": {dimension.name}" * (len(run.dimensions) > 1)
+    title = f"Expectancies by starting {dimension.word}"
     yield canvas.figure(f"by-starting-state{dimension.suffix}", title, caption, chart)
 
 

@@ -39,7 +39,7 @@ def local_expectancy_figures(run: Run, indicators: pl.DataFrame, dimension: Dime
             y=alt.Y("label:N", title=None, sort=shown),
             color=sex_colour(run.sexes),
             shape=alt.Shape("step:N", legend=alt.Legend(title="step") if dated else None),
-            tooltip=[alt.Tooltip("label:N", title=dimension.name), "sex:N", alt.Tooltip("value:Q", format=".2f")],
+            tooltip=[dimension.tooltip, "sex:N", alt.Tooltip("value:Q", format=".2f")],
         )
     )
     caption = sentences(

@@ -14,10 +14,10 @@ from msproj.reports.canvas import (
     Dimension,
     Figure,
     Run,
-    coloured,
     number_axis,
     years,
 )
+from msproj.reports.components import components_figure
 from msproj.reports.history import history_figure
 from msproj.reports.local import local_expectancy_figures
 from msproj.reports.plans import plan_figures
@@ -25,13 +25,15 @@ from msproj.reports.pyramid import moving_pyramid
 from msproj.reports.trends import fan_chart, indicator_figures
 
 _LARGEST_FLOWS = 15
-_COMPONENTS = {"births": 1, "immigration": 1, "net_migration": 1, "deaths": -1, "emigration": -1}
 
 
 def projection_figures(run: Run) -> Iterator[Figure]:
+    if "quantiles" in run.tables:
+        yield fan_chart(run)
+    yield from (moving_pyramid(run, dimension) for dimension in run.dimensions if run.aged)
+    yield components_figure(run)
+    yield from indicator_figures(run)
     for dimension in run.dimensions:
-        if run.aged:
-            yield moving_pyramid(run, dimension)
         yield _totals(run, dimension)
         if dimension.several:
             yield _shares(run, dimension)
@@ -39,20 +41,16 @@ def projection_figures(run: Run) -> Iterator[Figure]:
             yield _growth(run, dimension)
     if len(run.tables.get("history", ())):
         yield history_figure(run)
-    if "quantiles" in run.tables:
-        yield fan_chart(run)
-    yield _components(run)
     yield from plan_figures(run, _step(run))
     for dimension in run.dimensions:
         if len(run.tables.get("moves", ())):
             yield from (_largest_flows if dimension.folds else _flows)(run, dimension)
-    yield from indicator_figures(run)
     for dimension in run.dimensions:
         yield from local_expectancy_figures(run, run.tables["indicators"], dimension)
 
 
 def _totals(run: Run, dimension: Dimension) -> Figure:
-    canvas, table = Canvas(), dimension.added(run.tables["population"], ["year"], ["population"])
+    canvas, table = Canvas(), dimension.added(run.yearly_population, ["year"], ["population"])
     chart = (
         canvas.chart(table)
         .mark_area()
@@ -63,7 +61,7 @@ def _totals(run: Run, dimension: Dimension) -> Figure:
             order="order:Q",
             tooltip=[
                 "year:Q",
-                alt.Tooltip("label:N", title="state"),
+                dimension.tooltip,
                 alt.Tooltip("population:Q", format=",.0f"),
             ],
         )
@@ -74,7 +72,7 @@ def _totals(run: Run, dimension: Dimension) -> Figure:
 
 
 def _shares(run: Run, dimension: Dimension) -> Figure:
-    canvas, table = Canvas(), dimension.added(run.tables["population"], ["year"], ["population"])
+    canvas, table = Canvas(), dimension.added(run.yearly_population, ["year"], ["population"])
     table = table.with_columns(share=pl.col("population") / pl.col("population").sum().over("year"))
     table = table.filter(pl.col("label") != dimension.shown[-1]) if dimension.folds else table
     chart = (
@@ -89,7 +87,7 @@ def _shares(run: Run, dimension: Dimension) -> Figure:
                 scale=alt.Scale(zero=not dimension.folds),
             ),
             color=dimension.colour(rest=False),
-            tooltip=["year:Q", alt.Tooltip("label:N", title="state"), alt.Tooltip("share:Q", format=".3p")],
+            tooltip=["year:Q", dimension.tooltip, alt.Tooltip("share:Q", format=".3p")],
         )
     )
     caption = "Only the largest are drawn." * dimension.folds
@@ -100,12 +98,10 @@ def _shares(run: Run, dimension: Dimension) -> Figure:
 
 def _growth(run: Run, dimension: Dimension) -> Figure:
     """Every label, where they are too many for a colour each."""
-    canvas, dates = Canvas(), run.tables["population"]["year"]
+    canvas, dates = Canvas(), run.yearly_population["year"]
     first, last = (pl.col("population").filter(pl.col("year") == year).sum() for year in (dates[0], dates[-1]))
-    table = (
-        run.tables["population"]
-        .group_by(name=dimension.name, maintain_order=True)
-        .agg(people=first, change=last / first - 1)
+    table = run.yearly_population.group_by(name=dimension.name, maintain_order=True).agg(
+        people=first, change=last / first - 1
     )
     caption = "One dot for each." + " Those that begin empty are left out." * bool((table["people"] == 0).any())
     table = table.filter(pl.col("people") > 0).with_columns(label=dimension.label("name"))
@@ -133,52 +129,8 @@ def _growth(run: Run, dimension: Dimension) -> Figure:
 
 
 def _step(run: Run) -> float:
-    first, second = run.tables["population"]["year"].unique().sort()[:2]
+    first, second = run.yearly_population["year"].unique().sort()[:2]
     return second - first
-
-
-def _components(run: Run) -> Figure:
-    canvas, step, table = Canvas(), _step(run), run.tables["components"]
-    signs = {name: sign for name, sign in _COMPONENTS.items() if name in table.columns and table[name].abs().sum()} or {
-        "births": 1
-    }
-    yearly = table.group_by("year", maintain_order=True).agg(
-        pl.col(name).sum() * sign / step for name, sign in signs.items()
-    )
-    bars = yearly.unpivot(index="year", variable_name="component").with_columns(
-        pl.col("component").str.replace("_", " ")
-    )
-    bars = bars.with_columns(
-        outer=pl.col("value").cum_sum().over("year", pl.col("value") > 0),
-        start=pl.col("year") + 0.08 * step,
-        end=pl.col("year") + 0.92 * step,
-    )
-    colours = dict(zip(_COMPONENTS, ("#44AA99", "#88CCEE", "#DDCC77", "#777777", "#CC6677")))
-    y = alt.Y("outer:Q", title="People a year", axis=number_axis())
-    chart = (
-        canvas.chart(bars.with_columns(inner=pl.col("outer") - pl.col("value")))
-        .mark_rect()
-        .encode(
-            x=years("start"),
-            x2="end:Q",
-            y=y,
-            y2="inner:Q",
-            color=coloured("component", [name.replace("_", " ") for name in signs], [colours[name] for name in signs]),
-            tooltip=["year:Q", "component:N", alt.Tooltip("value:Q", format=",.0f")],
-        )
-    )
-    net = yearly.select(start=pl.col("year") + step / 2, outer=pl.sum_horizontal(*signs))
-    chart += (
-        canvas.chart(net)
-        .mark_line(color="black", point=len(net) < 30 and alt.OverlayMarkDef(color="black", size=16))
-        .encode(x=years("start"), y=y)
-    )
-    return canvas.figure(
-        "components",
-        "Components of change",
-        "Gains stand above zero and losses below. The black line is the net change.",
-        chart.properties(width=WIDTH, height=HEIGHT),
-    )
 
 
 def _moves_of(dimension: Dimension, table: pl.DataFrame) -> pl.DataFrame:
@@ -192,7 +144,7 @@ def moves_between(dimension: Dimension, table: pl.DataFrame, keys: list[str]) ->
 
 
 def _largest_flows(run: Run, dimension: Dimension) -> Iterator[Figure]:
-    canvas, dates = Canvas(), run.tables["population"]["year"]
+    canvas, dates = Canvas(), run.yearly_population["year"]
     table = (
         _moves_of(dimension, run.tables["moves"])
         .group_by("from", "to", maintain_order=True)
@@ -220,7 +172,7 @@ def _largest_flows(run: Run, dimension: Dimension) -> Iterator[Figure]:
 
 
 def _flows(run: Run, dimension: Dimension) -> Iterator[Figure]:
-    canvas, dates = Canvas(), run.tables["population"]["year"]
+    canvas, dates = Canvas(), run.yearly_population["year"]
     table = moves_between(dimension, run.tables["moves"], []).with_columns(pl.col("moves") / (dates[-1] - dates[0]))
     if table.is_empty():
         return
@@ -240,4 +192,5 @@ def _flows(run: Run, dimension: Dimension) -> Iterator[Figure]:
         f"Flows{dimension.by}",
         caption,
         chart.properties(width=min(110 * size, WIDTH), height=38 * size),
+        rigid=size > 4,
     )

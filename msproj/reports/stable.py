@@ -82,7 +82,7 @@ def _stable_shares(run: Run, dimension: Dimension) -> Figure:
             y=alt.Y("when:N", title=None, sort=None),
             color=dimension.colour(),
             order="order:Q",
-            tooltip=[alt.Tooltip("label:N", title="state"), alt.Tooltip("share:Q", format=".1%")],
+            tooltip=[dimension.tooltip, alt.Tooltip("share:Q", format=".1%")],
         )
     )
     return canvas.figure(

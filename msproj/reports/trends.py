@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import altair as alt
@@ -16,11 +16,17 @@ from msproj.reports.canvas import (
     Run,
     number_axis,
     panels,
+    sentences,
     sex_colour,
     years,
 )
+from msproj.reports.packing import SERIES_NUMBERS, thinned
+from msproj.results import names
 
 _MOST_TOTALS = 8
+STEP_NOTE = "Rates are shown at the start of their step."
+LOCAL_NOTE = "Local life expectancy is that of people who never leave."
+NOT_GIVEN = "These results do not have this for the choice above."
 
 
 def _from_age(run: Run) -> str:
@@ -36,17 +42,17 @@ def indicator_titles(run: Run) -> dict[str, str]:
         "life_expectancy": f"Life expectancy (years{_from_age(run)})",
         "median_age": "Median age (years)",
         "old_dependency_ratio": f"Old-age dependency ({float(old):g}+ / {float(young):g}–{float(old) - 1:g})",
-    } | {name: name for name in list(run.record["scenario"].get("totals", {}))[:_MOST_TOTALS]}
+    } | {name: names.measure(name) for name in list(run.record["scenario"].get("totals", {}))[:_MOST_TOTALS]}
 
 
 def headline_indicators(run: Run, table: pl.DataFrame, population: bool, sexes_apart: bool = True) -> pl.DataFrame:
     """The totals that are worth a chart, each with its `panel`. Only life expectancy is by sex."""
-    names = {name: title for name, title in indicator_titles(run).items() if population or name != "population"}
+    titles = {name: title for name, title in indicator_titles(run).items() if population or name != "population"}
     table = run.totals(table).filter(
-        pl.col("indicator").is_in(list(names)), (pl.col("sex") == ALL) | (pl.col("indicator") == "life_expectancy")
+        pl.col("indicator").is_in(list(titles)), (pl.col("sex") == ALL) | (pl.col("indicator") == "life_expectancy")
     )
-    order = pl.col("indicator").replace_strict({name: at for at, name in enumerate(names)}, return_dtype=pl.Int32)
-    panel = pl.col("indicator").replace_strict(names, return_dtype=pl.String)
+    order = pl.col("indicator").replace_strict({name: at for at, name in enumerate(titles)}, return_dtype=pl.Int32)
+    panel = pl.col("indicator").replace_strict(titles, return_dtype=pl.String)
     if sexes_apart:
         panel = (
             pl.when(pl.col("sex") == ALL)
@@ -54,6 +60,36 @@ def headline_indicators(run: Run, table: pl.DataFrame, population: bool, sexes_a
             .otherwise("Life expectancy, " + pl.col("sex") + f" (years{_from_age(run)})")
         )
     return table.sort(order, maintain_order=True).with_columns(panel=panel)
+
+
+def of_each_place(
+    run: Run, source: Callable[[str], pl.DataFrame], population: bool, sexes_apart: bool = True
+) -> pl.DataFrame:
+    """As `headline_indicators`, from the summary's `indicator` or `quantiles`. A state's life expectancy is local."""
+    parts, titles = [], indicator_titles(run)
+    for name, title in ((name, title) for name, title in titles.items() if population or name != "population"):
+        if name != "life_expectancy":
+            parts.append(source(name).filter(pl.col("sex") == ALL).with_columns(panel=pl.lit(title)))
+            continue
+        whose = pl.when((pl.col("sex") != ALL) & sexes_apart).then(", " + pl.col("sex")).otherwise(pl.lit(""))
+        for own, places in ((name, pl.col("place") == 0), (f"local_{name}", pl.col("place") > 0)):
+            panel = pl.lit(names.measure(own)) + whose + f" (years{_from_age(run)})"
+            parts.append(source(own).filter(places).sort("sex", maintain_order=True).with_columns(panel=panel))
+    return pl.concat(parts)
+
+
+def of_labels(run: Run, table: pl.DataFrame) -> pl.DataFrame:
+    """From a table of each place's population: a panel of the total's for each label, where those are few."""
+    written, rows = (run.as_written or run).record["states"], []
+    position = {tuple(place.within.items()): at for at, place in enumerate(run.places) if place.kind != "group"}
+    for dimension in (one for one in run.dimensions if one.several and not one.folds):
+        rows += [
+            (position[((dimension.name, (raw,)),)], f"Population, {label} (people)", dimension.colours[label])
+            for raw, label in zip(written[dimension.name], dimension.labels)
+        ]
+    wanted = pl.DataFrame(rows, schema={"place": pl.Int64, "panel": pl.String, "colour": pl.String}, orient="row")
+    found = wanted.join(table.filter(pl.col("sex") == ALL), on="place", maintain_order="left_right")
+    return found.with_columns(place=pl.lit(0, pl.Int64))
 
 
 def level(field: str = "value") -> Any:
@@ -70,26 +106,23 @@ def with_headroom(chart: Any) -> Any:
 
 
 def indicator_figures(run: Run) -> Iterator[Figure]:
-    canvas, table = Canvas(), headline_indicators(run, run.tables["indicators"], population=False, sexes_apart=False)
-    if len(table):
-        base = canvas.chart(table.select("year", "panel", "sex", "value")).encode(x=years())
-        lines = base.mark_line(point=table["year"].n_unique() < 4).encode(
-            y=level(),
-            color=sex_colour(table["sex"].unique(maintain_order=True).to_list()),
-            tooltip=["year:Q", "sex:N", "value:Q"],
-        )
-        yield canvas.figure(
-            "indicators",
-            "Indicators",
-            "Rates are shown at the start of their step.",
-            panels(with_headroom(base) + lines, table),
-        )
+    canvas, table = Canvas(), of_each_place(run, run.summary.indicator, population=False, sexes_apart=False)
+    if not (table["place"] == 0).any():
+        return
+    table, note = thinned(table.select("place", "year", "panel", "sex", "value"))
+    base = canvas.of_each_place(table).encode(x=years())
+    lines = base.mark_line(point=table["year"].n_unique() < 4).encode(
+        y=level(),
+        color=sex_colour(table["sex"].unique(maintain_order=True).to_list()),
+        tooltip=["year:Q", "sex:N", "value:Q"],
+    )
+    caption = sentences(STEP_NOTE, LOCAL_NOTE * (len(run.places) > 1), note)
+    yield canvas.figure("indicators", "Indicators", caption, panels(with_headroom(base) + lines, table), NOT_GIVEN)
 
 
 def bands(table: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, str]:
     """Quantiles paired from the outside in, and the words for those intervals."""
     levels = table["quantile"].unique().sort().to_list()
-    pairs = list(zip(levels[: len(levels) // 2], reversed(levels))) or [(levels[0], levels[0])]
 
     def at(quantile: float) -> pl.Expr:
         return pl.col("value").filter(pl.col("quantile") == quantile).first()
@@ -97,35 +130,37 @@ def bands(table: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, str]:
     grouped = table.group_by(*keys, maintain_order=True)
     rows = pl.concat(
         grouped.agg(low=at(low), high=at(high), value=at(levels[len(levels) // 2])).with_columns(band=band)
-        for band, (low, high) in enumerate(pairs)
+        for band, (low, high) in enumerate(_pairs(levels))
     )
+    return rows, _in_words(levels)
+
+
+def _pairs(levels: list[float]) -> list[tuple[float, float]]:
+    return list(zip(levels[: len(levels) // 2], reversed(levels))) or [(levels[0], levels[0])]
+
+
+def _in_words(levels: list[float]) -> str:
     middle = levels[len(levels) // 2]
     line = "median" if middle == 0.5 else f"{100 * middle:g}% quantile"
-    spans = " and ".join(f"{100 * low:g}–{100 * high:g}%" for low, high in pairs)
-    return rows, f"The line is the {line} of the draws. Shading spans the quantiles {spans}."
+    spans = " and ".join(f"{100 * low:g}–{100 * high:g}%" for low, high in _pairs(levels))
+    return f"The line is the {line} of the draws. Shading spans the quantiles {spans}."
 
 
 def fan_chart(run: Run) -> Figure:
-    canvas, totals = Canvas(), run.tables["quantiles"].filter(pl.col("age") == ALL)
-    table = headline_indicators(run, totals, population=True).with_columns(colour=pl.lit(INK))
-    for dimension in (one for one in run.dimensions if one.several and not one.folds):
-        own = dimension.margin(totals).filter(pl.col("indicator") == "population", pl.col("sex") == ALL)
-        own = own.with_columns(
-            panel="Population, " + pl.col("label") + " (people)",
-            colour=pl.col("label").replace_strict(dimension.colours, return_dtype=pl.String),
-        )
-        table = pl.concat([table, own.select(table.columns)])
-    rows, caption = bands(table, ["panel", "sex", "colour", "year"])
-    base, colour = canvas.chart(rows).encode(x=years()), alt.Color("colour:N", scale=None)
-    area = base.mark_area(opacity=0.2).encode(y=level("low"), y2="high:Q", color=colour, detail="band:N")
-    line = (
-        base.transform_filter("datum.band == 0")
-        .mark_line()
-        .encode(y=level(), color=colour, tooltip=["year:Q", "sex:N", "low:Q", "value:Q", "high:Q"])
+    canvas, drawn = Canvas(), run.summary.quantiles
+    table = of_each_place(run, drawn, population=True).with_columns(colour=pl.lit(INK))
+    table = pl.concat([table, of_labels(run, drawn("population")).select(table.columns)])
+    levels = table["quantile"].unique().sort().to_list()
+    column = {quantile: f"q{at}" for at, quantile in enumerate(levels)} | {levels[len(levels) // 2]: "value"}
+    table = table.group_by("place", "panel", "colour", "year", maintain_order=True).agg(
+        pl.col("value").filter(pl.col("quantile") == quantile).first().alias(name) for quantile, name in column.items()
     )
-    return canvas.figure(
-        "fans",
-        "Uncertainty",
-        caption,
-        panels(with_headroom(base) + area + line, table),
-    )
+    table, note = thinned(table, len(levels), 3 * SERIES_NUMBERS // 2)
+    base, colour = canvas.of_each_place(table).encode(x=years()), alt.Color("colour:N", scale=None)
+    chart = with_headroom(base)
+    for low, high in _pairs(levels):
+        chart += base.mark_area(opacity=0.2).encode(y=level(column[low]), y2=f"{column[high]}:Q", color=colour)
+    numbers = (alt.Tooltip(f"{name}:Q", title=names.percent(quantile), format=",") for quantile, name in column.items())
+    chart += base.mark_line().encode(y=level(), color=colour, tooltip=["year:Q", *numbers])
+    lacking = "Intervals do not add up over states, and these results have none for this group."
+    return canvas.figure("fans", "Uncertainty", sentences(_in_words(levels), note), panels(chart, table), lacking)

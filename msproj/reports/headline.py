@@ -1,0 +1,113 @@
+"""The table under a report's title. A projection's has intervals, and dates its rates by their steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from html import escape
+
+import polars as pl
+
+from msproj.axes import ALL
+from msproj.reports.canvas import Run
+from msproj.reports.listing import COUNT, RATE, YEARS, with_interval, written
+from msproj.results import headlines, names
+
+_MOST_PLANS = 4
+_FORMS = {"population": COUNT, "median_age": YEARS, "old_dependency_ratio": RATE, "tfr": RATE, "life_expectancy": YEARS}
+_Row = tuple[str, dict[float, str]]  # its label, and its cell for each year
+
+
+def headline(run: Run) -> str:
+    raw = run.as_written or run
+    if "indicators" in run.tables and "population" in run.tables:
+        return _projection(run)
+    shown = raw if run.record["command"] == "compare" else run
+    return _plain(_with_headings(run, headlines.of(shown.record, shown.tables)))
+
+
+def _plain(rows: headlines.Rows) -> str:
+    return f'<div class="scrolls headline">{headlines.as_html(rows)}</div>'
+
+
+def _with_headings(run: Run, rows: headlines.Rows) -> headlines.Rows:
+    """Each of several dimensions adds up to the total, so each is named above its labels."""
+    if len(run.dimensions) == 1:
+        return rows
+    first = {f"  of which {one.labels[0]}": one for one in run.dimensions}
+    found = []
+    for row in rows:
+        if row[0] in first:
+            found.append([f"  By {first[row[0]].word}", *[""] * (len(row) - 1)])
+        found.append(["  " * row[0].startswith("  of which") + row[0], *row[1:]])
+    return found
+
+
+def _projection(run: Run) -> str:
+    years, levels = run.summary.years, run.summary.levels
+    middle = len(years) // 2
+    dates = sorted({years[0], years[middle], years[-1]})
+    steps = sorted({0, min(middle, len(years) - 2), len(years) - 2})
+    rows = [*_indicators(run), *_plans(run)]
+    stocks = [row for row in rows if years[-1] in row[1] or years[-2] not in row[1]]
+    periods = {years[at]: names.period(years[at], years[at + 1]) for at in steps}
+    body = _section("On the date", {year: names.year(year) for year in dates}, stocks, len(dates))
+    body += _section("In the step", periods, [row for row in rows if row not in stocks], len(dates))
+    page = f'<div class="scrolls headline"><table>{body}</table></div>'
+    if levels:
+        page += (
+            f'<p class="caption">Each figure is the central projection, and under it is the {names.interval(*levels)} '
+            f"of {run.record['options']['draws']:,} draws.</p>"
+        )
+    if run.record["options"].get("sensitivity"):
+        from msproj.results.slope_headlines import slope_rows
+
+        header = ["", names.year(years[-1])]
+        page += _plain([header, *slope_rows(run.record, run.tables, header)])
+    return page
+
+
+def _section(title: str, columns: dict[float, str], rows: Sequence[_Row], width: int) -> str:
+    """Columns are set to the right, so that the last step stands under the last year."""
+    gap = "<td></td>" * (width - len(columns))
+    lines = [
+        f"<tr><td>{escape(label)}</td>{gap}{''.join(f'<td>{cells.get(year, str())}</td>' for year in columns)}</tr>"
+        for label, cells in rows
+    ]
+    heads = "".join(f"<th>{heading}</th>" for heading in columns.values())
+    return f"<tbody><tr><th>{title}</th>{gap}{heads}</tr>{''.join(lines)}</tbody>" * bool(rows)
+
+
+def _indicators(run: Run) -> Iterator[_Row]:
+    def rows(name: str, form: str | None) -> Iterator[_Row]:
+        table = run.summary.indicator(name).filter(pl.col("place") == 0)
+        by_sex, first = name.endswith("life_expectancy") and form, run.record["ages"][0]
+        for sex in run.sexes if by_sex else [ALL]:
+            cells = {}
+            for year, *numbers in table.filter(pl.col("sex") == sex).select("year", "value", "lower", "upper").rows():
+                texts = [written(one, form) if form else headlines.number(one) for one in numbers if one is not None]
+                cells[year] = with_interval(*texts) if len(texts) == 3 else texts[0]
+            if cells:
+                yield names.measure(name) + f" at {first:g}" * bool(by_sex and first) + f", {sex}" * (sex != ALL), cells
+
+    totals = run.record["scenario"].get("totals", {})
+    for name, form in _FORMS.items():
+        yield from (given := list(rows(name, form)))
+        if run.record["scenario"].get("constraints") and f"adjusted_{name}" not in totals:
+            yield from (row for row, before in zip(rows(f"adjusted_{name}", form), given) if row[1] != before[1])
+    for name in totals:
+        yield from rows(name, None)
+
+
+def _plans(run: Run) -> Iterator[_Row]:
+    """For each planned state, if they are few: the total that it comes to, and the net migrants that this takes."""
+    if "plans" not in run.tables or run.tables["plans"].n_unique(["total", "state"]) > _MOST_PLANS:
+        return
+    years = run.summary.years
+    for (name, state), table in run.tables["plans"].group_by("total", "state", maintain_order=True):
+        where = f", {state}" * (state != ALL)
+        level = table.filter(term="level").select("year", "plan").rows()
+        ends = {years[years.index(year) + 1]: headlines.number(value) for year, value in level}
+        yield f"Planned {names.label(str(name))}{where}", ends
+        for led in ("plan", "trend"):
+            moved = table.filter(term="all_migration").select("year", pl.col(led) / (years[1] - years[0])).rows()
+            yield f"Net migrants a year{where}: {led}", {year: written(value, COUNT) for year, value in moved}

@@ -1,0 +1,108 @@
+"""What the table of states shows for a projection, and for several."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from msproj.axes import ALL
+from msproj.reports.canvas import Run
+from msproj.reports.contrast import aligned
+from msproj.reports.listing import COUNT, GAIN, GROWTH, RATE, SHARE, YEARS, Column, Listing, Numbers
+from msproj.reports.trends import LOCAL_NOTE
+from msproj.results import names
+
+_MOST_CELLS = 40_000
+_COMPONENTS = {
+    "births": ("Births", COUNT),
+    "deaths": ("Deaths", COUNT),
+    "net_moves": ("Net moves", GAIN),
+    "net_abroad": ("Net from abroad", GAIN),
+}
+
+
+def _column(
+    table: pl.DataFrame, name: str, over: str, title: str, form: str, view: str = "", on_map: str = ""
+) -> Column:
+    ends = [table[f"{name}_{side}"].to_list() for side in ("lower", "upper") if f"{name}_{side}" in table.columns]
+    return Column(over, title, form, table[name].to_list(), view, (ends[0], ends[1]) if ends else None, on_map)
+
+
+def _structure_and_rates(run: Run, table: pl.DataFrame, end: str) -> Iterator[Column]:
+    years, view = run.summary.years, f"at the {end}"
+    date, step = (years[0], years[:2]) if end == "start" else (years[-1], years[-2:])
+    when, period, first = names.year(date), names.period(*step), run.record["ages"][0]
+    if run.aged:
+        for at, group in enumerate(names.age_groups(run.summary.bounds())):
+            on_map = f"Share aged {group}, {when}"
+            yield _column(table, f"share_{at}_{end}", f"Age in {when}", group, SHARE, view, on_map)
+        yield _column(table, f"median_age_{end}", f"Age in {when}", "Median", YEARS, view, f"Median age, {when}")
+    yield _column(table, f"tfr_{end}", f"Fertility, {period}", "TFR", RATE, view, f"Total fertility rate, {period}")
+    for sex in run.sexes:
+        over = f"Local life expectancy{f' at {first:g}' * bool(first)}, {period}"
+        on_map = f"Local life expectancy{f', {sex}' * (sex != ALL)}, {period}"
+        yield _column(table, f"life_expectancy_{sex}_{end}", over, names.sex(sex), YEARS, view, on_map)
+
+
+def _components(table: pl.DataFrame, period: str) -> Iterator[Column]:
+    for name, (title, form) in _COMPONENTS.items():
+        if (table[name] != 0).any():
+            yield _column(table, name, f"Components, {period}", title, form)
+
+
+def _remarks(run: Run) -> list[str]:
+    return [f"{LOCAL_NOTE} The total has the whole cohort's.", *run.summary.remarks]
+
+
+def projection_listing(run: Run) -> Listing:
+    table, years = run.summary.table(), run.summary.years
+    first, last, period = names.year(years[0]), names.year(years[-1]), names.period(years[0], years[-1])
+    columns = [
+        _column(table, "start", "Population", first, COUNT),
+        _column(table, "end", "Population", last, COUNT, on_map=f"Population, {last}"),
+        _column(table, "change", "Change", "People", GAIN),
+        _column(table, "relative_change", "Change", "%", GROWTH, on_map=f"Change in population, {period}"),
+        *_components(table, period),
+        *_structure_and_rates(run, table, "end"),
+        *_structure_and_rates(run, table, "start"),
+    ]
+    spread = [f"Under a figure is its {names.interval(*run.summary.levels)}."] if run.summary.levels else []
+    return Listing(run.places, columns, spread + _remarks(run), "Ages and rates")
+
+
+def comparison_listing(runs: Mapping[str, Run]) -> Listing:
+    """One measure at a time, with each run beside the first. A difference is given only for the same dates."""
+    (base, first), measures = next(iter(runs.items())), {}
+    for name, run in runs.items():
+        table, years = aligned(run.summary.table(), run, first, every=True), run.summary.years
+        end = _column(table, "end", "", "", COUNT, on_map=f"Population, {names.year(years[-1])}")
+        own = {"Population": end}
+        for component, (title, form) in _COMPONENTS.items():
+            own[title] = _column(table, component, "", "", form, on_map=f"{title}, {names.period(years[0], years[-1])}")
+        own |= {one.on_map.rsplit(", ", 1)[0]: one for one in _structure_and_rates(run, table, "end")}
+        measures[name] = own
+    wanted = [view for view in measures[base] if any(any(own[view].values) for own in measures.values() if view in own)]
+    fitting = wanted[: max(_MOST_CELLS // (2 * len(runs) * len(first.places)), 1)]
+    columns = []
+    for view in fitting:
+        before = measures[base][view]
+        for name, column in ((name, own[view]) for name, own in measures.items() if view in own):
+            title = f"{view}, {column.on_map.rsplit(', ', 1)[1]}"
+            columns.append(replace(column, over=name, title=title, view=view, on_map=""))
+            if name == base or column.on_map != before.on_map:
+                continue
+            gaps, against = _less(column.values, before.values), f"{title}: {name} against {base}"
+            on_map = against * (column.form not in (COUNT, GAIN))
+            columns.append(Column(name, "Difference", "+" + column.form.lstrip("+"), gaps, view, on_map=on_map))
+            if view == "Population":
+                shares = [gap / size if gap is not None and size else None for gap, size in zip(gaps, before.values)]
+                columns.append(Column(name, "%", GROWTH, shares, view, on_map=against))
+    remarks = [f"Differences are from {base}, and those of shares are in percentage points.", *_remarks(first)]
+    remarks += ["To keep this file small, some measures are left out."] * (fitting != wanted)
+    return Listing(first.places, columns, remarks, "Measure")
+
+
+def _less(values: Numbers, others: Numbers) -> Numbers:
+    return [None if value is None or other is None else value - other for value, other in zip(values, others)]
