@@ -1,5 +1,6 @@
 """Invented models of any size, written as a scenario with CSV tables."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,22 @@ def regions(folder: Path, count: int, destinations: int, years: int, **more: obj
     }
     (folder / "scenario.yaml").write_text(yaml.safe_dump(scenario | more))
     return folder / "scenario.yaml"
+
+
+def outlines(folder: Path, count: int, points: int) -> dict[str, str]:
+    """A map of `regions`: squares on a grid, bent so that each edge is ragged and still shared."""
+    side, along = int(np.ceil(count**0.5)), np.arange(points // 4) / (points // 4)
+    square = np.concatenate([np.c_[along, 0 * along], np.c_[1 + 0 * along, along]])
+    square = np.concatenate([square, 1 - square, square[:1]])
+    features = []
+    for number in range(count):
+        ring = square + divmod(number, side)
+        ring += sum(np.sin(wave * ring[:, ::-1] + ring) / (7 * wave) for wave in (1, 3, 11, 37))
+        geometry = {"type": "Polygon", "coordinates": [(ring / side * [9, 6] + [5, 47]).round(6).tolist()]}
+        features.append({"type": "Feature", "properties": {"code": f"r{number:04d}"}, "geometry": geometry})
+    folder.mkdir(exist_ok=True)
+    (folder / "map.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    return {"file": "map.geojson", "property": "code"}
 
 
 def exit_matrices(count: int, size: int, seed: int = 0) -> np.ndarray:

@@ -68,18 +68,17 @@ class Assumed:
         ends = table.filter(pl.col("until") == pl.col("until").max().over("run", "panel")).with_columns(year="until")
         canvas, runs = Canvas(), table["run"].unique(maintain_order=True).to_list()
         rows = pl.concat([table, ends]).select("run", "panel", "year", "value", "lower", "upper")
-        base = canvas.chart(rows).encode(x=years())
+        shaded = len(runs) == 1 and rows["lower"].is_not_null().any()
+        base = canvas.chart(rows.with_columns(pl.col("lower", "upper").fill_null(pl.col("value")))).encode(x=years())
         look: dict[str, Any] = by_run(runs) if len(runs) > 1 else {"color": alt.value(INK)}
         tooltip = ["run:N"] * (len(runs) > 1) + ["year:Q", alt.Tooltip("value:Q", format=",")]
         chart = with_headroom(base) + base.mark_line(interpolate="step-after").encode(
             y=level(), tooltip=tooltip, **look
         )
-        if shaded := len(runs) == 1 and rows["lower"].is_not_null().any():
-            band = base.transform_filter("isValid(datum.lower)").mark_area(
-                interpolate="step-after", opacity=0.2, color=INK
-            )
+        if shaded:
+            band = base.mark_area(interpolate="step-after", opacity=0.2, color=INK)
             chart += band.encode(y=level("lower"), y2="upper:Q")
-        caption = sentences("For the whole population, in each step.", "Shading spans the outer quantiles." * shaded)
+        caption = sentences("For everyone, in each step.", "Shading spans the rates' outer quantiles." * shaded)
         yield canvas.figure("assumptions", "The assumptions over time", caption, panels(chart, rows))
 
     def words(self) -> str:

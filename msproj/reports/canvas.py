@@ -107,7 +107,7 @@ class Canvas:
         return self.chart(table.filter(pl.col("place") == 0).drop("place"))
 
     def figure(self, name: str, title: str, caption: str, chart: Any, lacking: str = "", **for_page: Any) -> Figure:
-        """`for_page` reaches page.js. A `rigid` chart scrolls on a narrow screen, where others are laid out again."""
+        """`for_page` reaches page.js. A narrow screen lays a chart out again, unless it is `rigid` or `scaled`."""
         spec = chart.to_dict(validate=False) | {"config": _STYLE, "datasets": self.datasets}
         spec |= {"usermeta": for_page} if for_page else {}
         return Figure(name, title, caption, json.loads(safe_for_vega(json.dumps(spec))), self.of_places, lacking)

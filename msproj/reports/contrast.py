@@ -192,7 +192,8 @@ def _contributions(run: Run) -> pl.DataFrame:
 def _decomposition(run: Run) -> Figure:
     canvas, table, (first, second) = Canvas(), _contributions(run), run.record["options"]["scenarios"]
     sex, indicator = table["sex"][0], run.tables["decomposition"]["indicator"][0]
-    table = table.drop("sex").with_columns(pl.col("factor").str.replace("_", " ")).sort("factor", maintain_order=True)
+    table = table.drop("sex").with_columns(pl.col("factor").str.replace("_", " "))
+    table = pl.concat(table.partition_by("factor"))
     table, note = thinned(table)
     rows = canvas.of_each_place(table)
     y = alt.Y(

@@ -100,7 +100,7 @@ def diagram(run: Run, dimension: Dimension) -> Figure:
         f"States and moves{dimension.by * (len(run.dimensions) > 1)}",
         caption,
         chart,
-        rigid=True,
+        scaled=True,
     )
 
 

@@ -189,6 +189,7 @@ def _starting_points(run: Run, dimension: Dimension) -> tuple[float, list[str]]:
 
 
 def _by_starting_state(run: Run, dimension: Dimension) -> Iterator[Figure]:
+    kind = dimension.heading if len(run.dimensions) == 1 else "State"
     canvas, (age, held) = Canvas(), _starting_points(run, dimension)
     table = run.tables["expectancies"].filter(pl.col("age") == age).drop_nulls("ex")
     origins = [name for name in table.columns if name == "from" or name.startswith("from_")]
@@ -207,7 +208,7 @@ def _by_starting_state(run: Run, dimension: Dimension) -> Iterator[Figure]:
         order=pl.col("label").replace_strict({label: at for at, label in enumerate(dimension.shown)})
     )
     base = canvas.chart(table.select("sex", "origin", "label", "order", "ex", "low", "high")).encode(
-        y=alt.Y("origin:N", title=dimension.heading + (f" at age {age:g}" if run.aged else " now"), sort=kept)
+        y=alt.Y("origin:N", title=kind + (f" at age {age:g}" if run.aged else " now"), sort=kept)
     )
     colour, tooltip = (
         dimension.colour(title="years lived in"),
@@ -235,7 +236,7 @@ def _by_starting_state(run: Run, dimension: Dimension) -> Iterator[Figure]:
         f"{len(kept)} of {len(held):,} are drawn." * (len(kept) < len(held)),
         note,
     )
-    title = f"Expectancies by starting {dimension.word}"
+    title = f"Expectancies by starting {kind.lower()}" + f": {dimension.word}" * (len(run.dimensions) > 1)
     yield canvas.figure(f"by-starting-state{dimension.suffix}", title, caption, chart)
 
 

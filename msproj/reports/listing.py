@@ -9,6 +9,7 @@ from itertools import groupby
 
 from msproj.summary.places import Place
 
+_SHORT = 25  # rows; a longer table scrolls under its headings
 Numbers = Sequence[float | None]
 COUNT, GAIN, SHARE, GROWTH, YEARS, RATE = (
     ",.0f",
@@ -52,7 +53,11 @@ class Listing:
             for (over, view), own in groupby(columns, lambda column: (column.over, column.view))
         )
         titles = [(kind, ""), *((column.title, mark) for column, mark in zip(columns, marks))]
-        heads = "".join(f'<th scope="col"{mark}><button>{escape(title)}</button></th>' for title, mark in titles)
+        # Chromium leaves real buttons out of the headings that it repeats on each printed page.
+        heads = "".join(
+            f'<th scope="col"{mark}><span role="button" tabindex="0">{escape(title)}</span></th>'
+            for title, mark in titles
+        )
         sections = [(key, list(own)) for key, own in groupby(enumerate(self.places), lambda pair: pair[1].heading)]
         bodies = []
         for heading, places in sections:
@@ -69,8 +74,10 @@ class Listing:
         return (
             f'<section id="states"><h2>By {escape(in_a_sentence(kind))}</h2><p class="caption">'
             '<span class="controls">Click a heading to sort, and a name to chart it. </span>'
+            '<span class="narrow">The table scrolls sideways. </span>'
             f"{escape(' '.join(self.remarks))}</p>{menu * (len(views) > 1)}"
-            f'<div class="scrolls"><table><thead><tr><td></td>{top}</tr><tr>{heads}</tr></thead>\n'
+            f'<div class="scrolls{" long" * (len(self.places) > _SHORT)}">'
+            f"<table><thead><tr><td></td>{top}</tr><tr>{heads}</tr></thead>\n"
             f"{''.join(bodies)}</table></div></section>"
         )
 
@@ -87,7 +94,7 @@ def written(value: float, form: str) -> str:
 
 def with_interval(text: str, low: str, high: str) -> str:
     """Nothing is added where there is no spread, as in the base year."""
-    return text if low == high == text else f"{text}<small>{low} to {high}</small>"
+    return text if low == high == text else f"{text}<small>{low} to&nbsp;{high}</small>"
 
 
 def _cell(column: Column, at: int, mark: str) -> str:

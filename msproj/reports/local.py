@@ -43,8 +43,7 @@ def local_expectancy_figures(run: Run, indicators: pl.DataFrame, dimension: Dime
         )
     )
     caption = sentences(
-        "For people who never leave: a region's usual life expectancy, and local_life_expectancy in the tables. "
-        "There, a state's life_expectancy is the years that the whole cohort spends in it.",
+        "For people who never leave, as a region's life expectancy is usually stated.",
         f"These are the {half} highest and lowest of {len(labels):,}." * (len(shown) < len(labels)),
     )
     yield canvas.figure(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import altair as alt
@@ -30,12 +30,14 @@ def map_figures(run: Run, listing: Listing) -> Iterator[Figure]:
     ]
     if not measures:
         return
+    around = _places_around(run)
     canvas, rings = Canvas(), [list(map(_points, feature["rings"])) for feature in drawn["features"]]
     canvas.datasets["outlines"] = [
         {
             "type": "Feature",
             "geometry": {"type": "Polygon", "coordinates": [ring.tolist() for ring in own]},
             "place": at,
+            "within": [] if at is None else around[at],
             "name": feature["name"] if at is None else listing.places[at].name,
             "values": [None if at is None else _short(column.values[at]) for column in measures],
             "texts": [_text(column, at) for column in measures],
@@ -52,8 +54,8 @@ def map_figures(run: Run, listing: Listing) -> Iterator[Figure]:
         valued.transform_filter("isValid(datum.value)")
         .mark_geoshape(cursor="pointer", **edge)
         .encode(color=colours[0], tooltip=tooltip),
-        shapes.transform_filter("datum.place === chosen && chosen > 0").mark_geoshape(
-            filled=False, stroke="black", strokeWidth=2, strokeJoin="round"
+        shapes.transform_filter("indexof(datum.within, chosen) >= 0").mark_geoshape(
+            filled=False, stroke="black", strokeWidth=1.6, strokeJoin="round"
         ),
     )
     across, up = np.maximum(np.ptp(np.concatenate([ring for own in rings for ring in own]), axis=0), 1)
@@ -90,6 +92,19 @@ def _positions(run: Run, grouping: str) -> dict[str, int]:
         for at, place in enumerate(run.places)
         for column, labels in place.within.items()
         if place.kind != "group" and len(place.within) == 1 and column in inside and labels[0] not in inside[column]
+    }
+
+
+def _places_around(run: Run) -> dict[int, list[int]]:
+    """For each place: itself, and the groups that it lies in."""
+    groups = [(at, place.within) for at, place in enumerate(run.places) if place.kind == "group"]
+
+    def holds(outer: Mapping[str, Sequence[str]], inner: Mapping[str, Sequence[str]]) -> bool:
+        return all(column in inner and {*inner[column]} <= {*labels} for column, labels in outer.items())
+
+    return {
+        at: [at, *(group for group, within in groups if holds(within, place.within))]
+        for at, place in enumerate(run.places)
     }
 
 

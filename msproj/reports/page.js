@@ -77,9 +77,10 @@
     const rows = Object.values(datasets)[0], empty = rows?.length === 0;
     figure.parentElement.hidden = empty && !lacking;
     if (lacking) lacking.hidden = !empty;
-    if (chart.follows && rows) one(".whose", figure.parentElement).textContent = place ? `: ${chooser.options[place].text}` : "";
-    holder.classList.toggle("rigid", Boolean(chart.spec.usermeta?.rigid));
-    const narrow = room < NARROW && !chart.spec.usermeta?.rigid;
+    if (chart.follows && rows) one(".whose", figure.parentElement).textContent = place ? ` (${chooser.options[place].text})` : "";
+    const {rigid, scaled} = chart.spec.usermeta ?? {}, narrow = room < NARROW && !rigid && !scaled;
+
+    holder.classList.toggle("rigid", Boolean(rigid));
 
     async function embed(excess) {
       const spec = structuredClone(chart.spec);
@@ -89,6 +90,7 @@
       if (rows && spec.facet && distinct(rows, "panel").length === 1) Object.assign(spec.spec, WHOLE_PLOT);
       if (spec.usermeta?.measures) setMap(chart, spec, place);
       if (narrow) fit(spec, room, excess);
+      for (const {mark} of scaled && room < NARROW ? layers(spec) : []) if (mark?.fontSize) mark.fontSize *= 1.6;
       window.views[figure.id]?.finalize();
       const {view} = await vegaEmbed(holder, spec, {actions: false, renderer: "svg"});
       window.views[figure.id] = view;
@@ -152,6 +154,11 @@
     if (heading) sortBy(heading);
     if (row) choose(row.dataset.place);
     if (row && target.closest("button") && one("#chosen").getBoundingClientRect().top > innerHeight - 200) one("#chosen").scrollIntoView();
+  });
+  one("#states thead")?.addEventListener("keydown", (event) => {
+    if (!["Enter", " "].includes(event.key)) return;
+    event.preventDefault();
+    event.target.click();
   });
   one("#view")?.addEventListener("change", ({target}) => {
     for (const cell of all("#states [data-view]")) cell.hidden = cell.dataset.view !== target.value;

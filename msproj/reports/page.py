@@ -120,7 +120,7 @@ class Page:
             yield self.listing.html()
             yield f'<section id="chosen">{_chooser(self.listing)}'
             yield from (_figure(figure, pool) for figure in self.following)
-            yield "</section>" + '<p class="part">The whole population</p>' * bool(self.fixed)
+            yield "</section>" + '<p class="part">Further charts</p>' * bool(self.fixed)
         yield from (_figure(figure, pool) for figure in self.fixed)
         yield f'<section id="assumed">{self.assumed.words()}'
         yield from (_figure(figure, pool) for figure in self.closing)

@@ -25,6 +25,7 @@ from msproj.reports.pyramid import moving_pyramid
 from msproj.reports.trends import fan_chart, indicator_figures
 
 _LARGEST_FLOWS = 15
+_TWO_LINES = r"split(datum.label, '\n')"
 
 
 def projection_figures(run: Run) -> Iterator[Figure]:
@@ -153,13 +154,13 @@ def _largest_flows(run: Run, dimension: Dimension) -> Iterator[Figure]:
     table = table.filter(pl.col("moves") > 0).sort("moves", descending=True, maintain_order=True)
     if table.is_empty():
         return
-    largest = table.head(_LARGEST_FLOWS).select("moves", flow=pl.col("from") + " to " + pl.col("to"))
+    largest = table.head(_LARGEST_FLOWS).select("moves", flow=pl.col("from") + "\nto " + pl.col("to"))
     chart = (
         canvas.chart(largest)
         .mark_bar(color="#777777")
         .encode(
             x=alt.X("moves:Q", title="Moves a year", axis=number_axis(tickCount=6)),
-            y=alt.Y("flow:N", title=None, sort=None),
+            y=alt.Y("flow:N", title=None, sort=None, axis=alt.Axis(labelExpr=_TWO_LINES, labelOffset=-6)),
         )
     )
     caption = f"The largest {len(largest)} of {len(table):,} flows, on average from {dates[0]:g} to {dates[-1]:g}."
@@ -167,7 +168,7 @@ def _largest_flows(run: Run, dimension: Dimension) -> Iterator[Figure]:
         f"flows{dimension.suffix}",
         f"Flows{dimension.by}",
         caption,
-        chart.properties(width=WIDTH - 80, height=20 * len(largest)),
+        chart.properties(width=WIDTH - 80, height=30 * len(largest)),
     )
 
 

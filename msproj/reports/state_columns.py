@@ -53,7 +53,8 @@ def _components(table: pl.DataFrame, period: str) -> Iterator[Column]:
 
 
 def _remarks(run: Run) -> list[str]:
-    return [f"{LOCAL_NOTE} The total has the whole cohort's.", *run.summary.remarks]
+    newborn = ["Births count in the newborn's state."] * bool(run.record["scenario"].get("births", {}).get("state"))
+    return [*newborn, f"{LOCAL_NOTE} The total has the whole cohort's.", *run.summary.remarks]
 
 
 def projection_listing(run: Run) -> Listing:

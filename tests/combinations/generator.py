@@ -35,6 +35,8 @@ class Generator:
         self._settings()
         Assumptions(self).add()
         Offices(self).add()
+        if self.labels and seed % 10 == 7:
+            self._map()
 
     def chance(self, share):
         return self.random.random() < share
@@ -285,6 +287,20 @@ class Generator:
             keys["indicators"] = {"working_ages": [20, 50]}
         if len(self.labels) == 3 and self.chance(0.5):
             keys["groups"] = {"care": {"needed": self.labels[1:]}}
+
+    def _map(self):
+        """A triangle for each label, one of them under another name."""
+        features = [
+            {
+                "properties": {"name": name},
+                "geometry": {"type": "Polygon", "coordinates": [[[at, 0], [at + 1, 0], [at, 1]]]},
+            }
+            for at, name in enumerate(["first", *self.labels[1:]])
+        ]
+        (path := self.folder / "map.geojson").write_text(
+            json.dumps({"type": "FeatureCollection", "features": features})
+        )
+        self.keys["map"] = {"file": str(path), "property": "name", "labels": {"first": self.labels[0]}}
 
     @property
     def inputs(self):
