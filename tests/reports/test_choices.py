@@ -56,7 +56,8 @@ def assert_charts_are_those_of(page, result, state):
         cell = {"year": 2060, "sex": line["sex"], "age": str(line["age"])}
         ends = [indicator(result.quantiles, "population", quantile=level, **cell) for level in (0.025, 0.975)]
         assert [line["low"], line["high"]] == near(ends)
-    assert (events := marks(page, "components", "rect"))
+    events = marks(page, "components", "rect")
+    assert events
     for bar in events:
         column = bar["component"].replace(" ", "_")
         assert 20 * abs(bar["value"]) == near(total(result.components, column, year=bar["year"], state=state))
@@ -68,7 +69,8 @@ def assert_charts_are_those_of(page, result, state):
     for point in points:
         name = names[point["panel"][:5]]
         assert point["value"] == near(indicator(result.indicators, name, year=point["year"], sex=point["sex"]))
-    assert (fan := [point for point in marks(page, "fans", "line") if point["panel"].startswith("Total fertility")])
+    fan = [point for point in marks(page, "fans", "line") if point["panel"].startswith("Total fertility")]
+    assert fan
     for point in fan:
         assert point["q0"] == near(indicator(result.quantiles, "tfr", year=point["year"], quantile=0.025))
 
@@ -125,11 +127,13 @@ def test_a_comparison_redraws_for_a_group(show, tmp_path):
     page, runs = show(msproj.compare({"low": low, "high": high})), {"low": low, "high": high}
     runs = {name: msproj.project(scenario, by="side") for name, scenario in runs.items()}
     choose(page, "upper")
-    assert (points := [one for one in marks(page, "comparison", "line") if one["panel"].startswith("Total fertility")])
+    points = [one for one in marks(page, "comparison", "line") if one["panel"].startswith("Total fertility")]
+    assert points
     for point in points:
         indicators = runs[point["run"]].indicators
         assert point["value"] == near(value(indicators, indicator="tfr", state="upper", year=point["year"]))
-    assert (corners := marks(page, "comparison-pyramid", "line"))
+    corners = marks(page, "comparison-pyramid", "line")
+    assert corners
     for corner in corners:
         cell = {"year": 2060, "state": "upper", "sex": corner["sex"], "age": corner["age"]}
         assert corner["people"] == near(value(runs[corner["run"]].population, "population", **cell))
@@ -161,7 +165,8 @@ def test_a_backtest_redraws_for_a_group_and_adds_up_no_interval(show, tmp_path):
     for method in ("scenario", "observed", "linear"):
         assert path[method]["value"] == near(value(by_side.paths, state="upper", method=method, year=2040))
     assert path["scenario"]["low"] is None
-    assert (bars := marks(page, "backtest-pyramid", "rect"))
+    bars = marks(page, "backtest-pyramid", "rect")
+    assert bars
     for bar in bars:
         cell = {"method": "scenario", "state": "upper", "sex": bar["sex"], "age": bar["age"]}
         assert [bar["observed"], bar["forecast"]] == near(
