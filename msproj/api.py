@@ -17,6 +17,7 @@ from msproj.analyses.years import reference_year
 from msproj.errors import InputError
 from msproj.progress import Progress, unwatched
 from msproj.reports import files as report_files
+from msproj.reports.workbook import request as workbook_request
 from msproj.results.folder import Warn
 from msproj.results.stored import read_folder
 from msproj.scenario.loading import Source, read_scenario
@@ -296,24 +297,36 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
 
 
 def report(
-    results: Finished | Sequence[Finished], out: str | os.PathLike[str] | None = None, *, charts: str | None = None
+    results: Finished | Sequence[Finished],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    charts: str | None = None,
+    workbook: bool = False,
+    age_groups: Sequence[float] | str | None = None,
 ) -> Path:
     """Write one HTML report on results or their folders, and return its path. Several give a comparison.
 
     `out` is a folder, or a file that ends in .html. By default the report goes into the one folder that was given,
-    or else into results/report. `charts` also writes the figures, as "svg" or "png".
+    or else into results/report. `charts` also writes the figures, as "svg" or "png". `workbook` also writes
+    results.xlsx, with broad `age_groups` from these lower bounds; an `out` that ends in .xlsx is the workbook alone.
     """
     said: list[str] = []
-    path = write_report(results, out, charts, said.append)
+    path = write_report(results, out, charts, said.append, workbook, age_groups)
     for warning in said:
         warnings.warn(warning, stacklevel=2)
     return path
 
 
 def write_report(
-    results: Finished | Sequence[Finished], out: str | os.PathLike[str] | None, charts: str | None, warn: Warn
+    results: Finished | Sequence[Finished],
+    out: str | os.PathLike[str] | None,
+    charts: str | None,
+    warn: Warn,
+    workbook: bool = False,
+    age_groups: Sequence[float] | str | None = None,
 ) -> Path:
-    report_files.check_request(True, charts)
+    page = report_files.has_page(None if out is None else Path(out), workbook, charts, warn)
+    workbook = workbook or not page
     given = [results] if isinstance(results, Result | str | os.PathLike) else list(results)
     if not given:
         raise InputError("a report needs at least one result.")
@@ -322,13 +335,14 @@ def write_report(
         [result.run for result in opened], [None if isinstance(one, Result) else str(one) for one in given]
     )
     runs = {name: (result.run, result.tables) for name, result in zip(names, opened)}
+    wanted = report_files.Wanted(page, charts, workbook, workbook_request.checked(runs, workbook, age_groups))
     if (
         len(given) == 1
         and not isinstance(given[0], Result)
         and Path(out or given[0]).resolve() == Path(given[0]).resolve()
     ):
-        return report_files.add_to_results(runs, Path(given[0]), charts, warn)
-    return report_files.write_apart(runs, Path(out or "results/report"), charts, warn)
+        return report_files.add_to_results(runs, Path(given[0]), wanted, warn)
+    return report_files.write_apart(runs, Path(out or "results/report"), wanted, warn)
 
 
 def inspect(file: str | os.PathLike[str], *, options: Mapping[str, Any] | None = None) -> Inspection:

@@ -27,6 +27,9 @@ MATRIX_VALUES = 40_000_000  # sexes x ages x states x states, where the matrices
 ROUTINE_ROWS = 2_000_000  # larger tables of pairs are written only with --detail
 FOUNDERS = 10**11  # simulated lives that are not born in the run
 WORKSHEET_ROWS = 1_048_575  # below the header of an xlsx sheet
+WORKSHEET_COLUMNS = 16_384
+CELL_CHARACTERS = 32_767
+WORKBOOK_CELLS = 50_000_000  # in results.xlsx
 
 DRAWS = 1_000_000
 DRAWN_VALUES = 20_000_000_000  # draws x numbers, which wait on disk for their quantiles

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,11 @@ from msproj.errors import listed
 from msproj.extras import own_command, quoted_path
 from msproj.notes import Notes
 from msproj.reports import files as report_files
+from msproj.reports.workbook import request as workbook_request
 from msproj.results import headlines
 from msproj.results.folder import NotWrittenError, publish
 from msproj.results.formats import Format
+from msproj.results.stored import WORKBOOK
 
 Attachment = Callable[[Path, Format], None]
 
@@ -61,13 +63,17 @@ class Result:
         decimal: str = ".",
         report: bool = False,
         charts: str | None = None,
+        workbook: bool = False,
+        age_groups: Sequence[float] | str | None = None,
     ) -> Path:
         """Write the tables and run.json, replacing an earlier run's whole or not at all.
 
-        `report` adds report.html, and `charts` its figures as "svg" or "png". If those cannot be drawn or written,
-        the error is raised after the tables are written.
+        `report` adds report.html, and `charts` its figures as "svg" or "png". `workbook` adds results.xlsx, whose
+        broad `age_groups` are given by their lower bounds. If any of those cannot be drawn or written, the error is
+        raised after the tables are written.
         """
         report_files.check_request(report, charts)
+        bounds = workbook_request.checked({"": (self.run, self.tables)}, workbook, age_groups)
         chosen = Format.chosen(format, separator, decimal)
         for name, table in self.tables.items():
             chosen.check(name, table)
@@ -77,6 +83,11 @@ class Result:
                 drawings = report_files.drawn({"": (self.run, self.tables)}, report, charts)
         except report_files.NotDrawnError as error:
             failure = str(error)
+        try:
+            if workbook:
+                drawings |= report_files.workbook_file({"": (self.run, self.tables)}, bounds)
+        except report_files.NotDrawnError as error:
+            failure = f"{failure or ''} {error}".lstrip()
 
         def fill(stage: Path) -> dict[str, Any]:
             for name, table in self.tables.items():
@@ -99,12 +110,15 @@ class Result:
                 raise
             drawings.clear()
             publish(Path(folder), fill, self._warn, is_needed=self._is_needed)
-            what = " and ".join([report_files.REPORT] * report + ["the figures"] * bool(charts))
+            what = " and ".join([report_files.REPORT] * report + ["the figures"] * bool(charts) + [WORKBOOK] * workbook)
             failure = f'cannot write {what} in "{folder}": {error.cause}'
         if failure:
             raise report_files.NotDrawnError(
                 f"{failure} The tables are written. With that put right, run: "
-                f"{own_command()} report {quoted_path(folder)}" + f" --charts {charts}" * bool(charts)
+                f"{own_command()} report {quoted_path(folder)}"
+                + f" --charts {charts}" * bool(charts)
+                + " --workbook" * workbook
+                + (f" --age-groups {','.join(f'{age:.12g}' for age in bounds)}" if bounds else "")
             )
         return Path(folder)
 

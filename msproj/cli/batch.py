@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 
 BASELINE = "baseline"
 Charts = Annotated[str | None, typer.Option(metavar="svg|png", help="Also write the figures, for a paper.")]
+Workbook = Annotated[bool, typer.Option("--workbook", help="Also write a projection as results.xlsx, for a colleague.")]
+AgeGroups = Annotated[
+    str | None, typer.Option(metavar="AGES", help="The workbook's broad age groups, such as 0,18,65,85.")
+]
 Failure = tuple[int, list[str]]  # an exit status, and its messages
 
 
@@ -55,6 +59,8 @@ class Outputs:
     decimal: Annotated[str, typer.Option(metavar="MARK", help="For csv: a point or a comma.")] = "."
     report: Annotated[bool, typer.Option("--report", help="Also write report.html, which works offline.")] = False
     charts: Charts = None
+    workbook: Workbook = False
+    age_groups: AgeGroups = None
     depfile: Annotated[Path | None, typer.Option(metavar="FILE", help="List the inputs there, for make.")] = None
 
 
@@ -116,6 +122,7 @@ class Job:
     variant: str | None
     settings: tuple[str, ...]
     built: bool = True  # a backtest builds the model for itself, from another year
+    age_groups: tuple[float, ...] = ()  # of a workbook: refused before the run, if they do not fit
 
     @property
     def name(self) -> str:
@@ -128,7 +135,12 @@ class Job:
         overrides = dict(map(parse_setting, self.settings))
         if not self.built:
             return Scenario(read_scenario(self.path, self.variant, overrides))
-        return load(self.path, variant=self.variant, overrides=overrides)
+        scenario = load(self.path, variant=self.variant, overrides=overrides)
+        if self.age_groups:
+            from msproj.summary.ages import broad_bounds
+
+            broad_bounds(self.age_groups, scenario._axes.ages)
+        return scenario
 
 
 def jobs_of(inputs: Inputs) -> list[Job]:
@@ -208,14 +220,17 @@ class Tally:
         return self.failures[0][1] if self.failures else 0
 
 
-def prepare(outputs: Outputs) -> Rules:
-    """Refuse bad output options before any work is done."""
+def prepare(command: str, outputs: Outputs) -> tuple[Rules, tuple[float, ...]]:
+    """Refuse bad output options before any work is done. Returns also the bounds of any age groups."""
     from msproj.reports.files import check_request
+    from msproj.reports.workbook import request
     from msproj.results.formats import Format
 
     Format.chosen(outputs.format, outputs.separator, outputs.decimal)
     check_request(outputs.report, outputs.charts)
-    return Rules(outputs.depfile)
+    if outputs.workbook and command != "simulate":  # which depends on its options
+        request.require_projection(command)
+    return Rules(outputs.depfile), tuple(request.checked({}, outputs.workbook, outputs.age_groups) or ())
 
 
 def _require_own_folders(jobs: list[Job], folders: list[Path]) -> None:
@@ -238,7 +253,8 @@ def deliver(job: Job, result: Result, folder: Path, outputs: Outputs, tally: Tal
     if stopping.is_asked_for():
         raise KeyboardInterrupt
     result.run["options"]["set"] = list(job.settings)
-    rules.stamp(result, [outputs.format, outputs.separator, outputs.decimal, outputs.report, outputs.charts])
+    asked = [outputs.format, outputs.separator, outputs.decimal, outputs.report, outputs.charts]
+    rules.stamp(result, asked + [job.age_groups] * outputs.workbook)
     try:
         result.write(
             folder,
@@ -247,9 +263,12 @@ def deliver(job: Job, result: Result, folder: Path, outputs: Outputs, tally: Tal
             decimal=outputs.decimal,
             report=outputs.report,
             charts=outputs.charts,
+            workbook=outputs.workbook,
+            age_groups=outputs.age_groups,
         )
         rules.add(folder, result)
         extras = ", the figures" * bool(outputs.charts) + ", report.html" * outputs.report
+        extras += ", results.xlsx" * outputs.workbook
     except NotDrawnError as error:
         tally.failed(job, *screen.explain(error))
         extras = ""
@@ -307,7 +326,8 @@ def run_each(
 ) -> int:
     from msproj.cli.readings import Readings
 
-    rules, jobs = prepare(outputs), [replace(job, built=command != "backtest") for job in jobs_of(inputs)]
+    rules, ages = prepare(command, outputs)
+    jobs = [replace(job, built=command != "backtest", age_groups=ages) for job in jobs_of(inputs)]
     folders = [folder_of(job, command, inputs, outputs) for job in jobs]
     _require_own_folders(jobs, folders)
     rules.expect(folders, tailored=bool(inputs.settings or inputs.variant))
@@ -321,6 +341,8 @@ def run_each(
                 with readings.guarded(job, result, folder):
                     deliver(job, result, folder, outputs, tally, rules)
     rules.write(folders)
+    if outputs.workbook and len(jobs) > 1 and not (tally.failures or inputs.quiet):
+        screen.say("note", "each run has its own workbook. For one with all side by side, use compare --workbook.")
     return tally.status
 
 
@@ -328,7 +350,8 @@ def run_together(
     command: str, jobs: list[Job], inputs: Inputs, outputs: Outputs, analysis: Callable[..., Result]
 ) -> int:
     """One result from all the scenarios. `analysis` takes their list and a callback for progress."""
-    rules = prepare(outputs)
+    rules, ages = prepare(command, outputs)
+    jobs = [replace(job, age_groups=ages) for job in jobs]
     folder = outputs.out or Path("results", jobs[0].path.stem, command)
     rules.expect([folder], tailored=bool(inputs.settings or inputs.variant))
     with screen.progress(command, inputs.quiet) as progress:

@@ -12,11 +12,13 @@ import msproj
 from msproj.cli import screen
 from msproj.cli.batch import (
     BASELINE,
+    AgeGroups,
     Charts,
     Inputs,
     Job,
     Outputs,
     Spread,
+    Workbook,
     jobs_of,
     run_each,
     run_together,
@@ -284,6 +286,10 @@ def simulate(
     detail: Detail = False,
 ) -> int:
     """Simulate individual biographies in continuous time."""
+    if outputs.workbook and cohort is not None:
+        from msproj.reports.workbook.request import require_projection
+
+        require_projection("simulate")
     analysis = partial(
         msproj.simulate, cohort=cohort, sample=sample, seed=seed, events=events, year=year, by=by, detail=detail
     )
@@ -340,18 +346,22 @@ def report(
             "--out",
             "-o",
             metavar="DIR",
-            help="Where to write, or a file ending in .html. Default: the one folder given, or results/report.",
+            help="Where to write, or one .html or .xlsx file. Default: the one folder given, or results/report.",
         ),
     ] = None,
     charts: Charts = None,
+    workbook: Workbook = False,
+    age_groups: AgeGroups = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only problems.")] = False,
 ) -> None:
     """Write one HTML report on finished results. Several folders give a comparison."""
     from msproj.api import write_report
 
-    path = write_report(folders, out, charts, lambda warning: screen.say("warning", f"{warning}."))
+    path = write_report(
+        folders, out, charts, lambda warning: screen.say("warning", f"{warning}."), workbook, age_groups
+    )
     if not quiet:
-        screen.show(f"Wrote {path}")
+        screen.show(f"Wrote {path}" + " and results.xlsx" * (workbook and path.suffix == ".html"))
 
 
 @command

@@ -17,6 +17,7 @@ from msproj.results import ownership
 from msproj.results.folder import RECORD
 
 RESULT_FORMAT = 1
+WORKBOOK = "results.xlsx"
 _KEYS = {
     "command",
     "title",
@@ -88,8 +89,8 @@ def _read(folder: Path, place: Place) -> tuple[dict[str, pl.DataFrame], dict[str
 
 
 def _is_drawing(name: str) -> bool:
-    """A report or a figure, which may be retouched or deleted with no harm to the results."""
-    return name.endswith((".html", ".svg", ".png"))
+    """A report, a figure or the workbook, which may be retouched or deleted with no harm to the results."""
+    return name == WORKBOOK or name.endswith((".html", ".svg", ".png"))
 
 
 def _is_there(folder: Path, name: str) -> bool:

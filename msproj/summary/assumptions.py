@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import PureWindowsPath
 from typing import Any
 
 import polars as pl
@@ -14,14 +13,13 @@ from msproj.results import names
 from msproj.summary import wording
 from msproj.summary.comparisons import Record, Tables, projections_in
 from msproj.summary.states import StateSummary
-from msproj.summary.variants import differences
-from msproj.summary.wording import INPUTS, TARGETS, both, quantity, sentence
+from msproj.summary.variants import SAME, differences
+from msproj.summary.wording import INPUTS, TARGETS, both, is_scenario, quantity, sentence
 
 _MIGRANTS = ("immigration", "emigration", "net_migration")
 _PATH = {"scenario": pl.String, "measure": pl.String, "sex": pl.String}
 _PATH |= dict.fromkeys(("year", "until", "value", "lower", "upper"), pl.Float64)
 _TARGETS_OF = {"fertility": ("tfr", "mean_age_at_childbearing"), "mortality": ("life_expectancy",)}
-_SAME = "The same settings as the baseline."
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ def assumptions_of(record: Record, tables: Tables) -> Assumptions:
 
 
 def _paths(scenario: str, summary: StateSummary) -> Iterator[pl.DataFrame]:
-    until = pl.col("year").replace_strict(summary.years[:-1], summary.years[1:], default=None, return_dtype=pl.Float64)
+    until = (pl.col("year") + summary.step).round(9)
     found = {name: summary.indicator(name).with_columns(until=until) for name in ("tfr", "life_expectancy")}
     for name in (*_MIGRANTS, "net_abroad"):
         if any(summary.components[kind].ne(0).any() for kind in ((name,) if name in _MIGRANTS else _MIGRANTS)):
@@ -65,7 +63,7 @@ def _paths(scenario: str, summary: StateSummary) -> Iterator[pl.DataFrame]:
             )
     for name, table in found.items():
         table = table.filter(pl.col("place") == 0).with_columns(scenario=pl.lit(scenario), measure=pl.lit(name))
-        yield table.select(pl.col(column).cast(kind) for column, kind in _PATH.items()).drop_nulls("until")
+        yield table.select(pl.col(column).cast(kind) for column, kind in _PATH.items())
 
 
 def _variants(record: Record) -> dict[str, list[str]]:
@@ -74,12 +72,12 @@ def _variants(record: Record) -> dict[str, list[str]]:
         copies = _namesakes(record["inputs"])
         caveat = [f"The scenarios read different files that are named {both(copies)}."] if copies else []
         others = record.get("other_scenarios", {})
-        return {name: differences(scenario, other) + caveat or [_SAME] for name, other in others.items()}
+        return {name: differences(scenario, other) + caveat or [SAME] for name, other in others.items()}
     if not record.get("variant"):
         return {}
     if "baseline" not in record:
         return {record["variant"]: ["These results do not record what the variant changes. msproj compare shows it."]}
-    return {record["variant"]: differences(scenario | record["baseline"], scenario) or [_SAME]}
+    return {record["variant"]: differences(scenario | record["baseline"], scenario) or [SAME]}
 
 
 def _namesakes(inputs: Mapping[str, str]) -> list[str]:
@@ -87,11 +85,7 @@ def _namesakes(inputs: Mapping[str, str]) -> list[str]:
     checksums: dict[str, set[str]] = {}
     for path, checksum in inputs.items():
         checksums.setdefault(wording.file_name(path), set()).add(checksum)
-    return [name for name, found in checksums.items() if len(found) > 1 and not _is_scenario(name)]
-
-
-def _is_scenario(path: str) -> bool:
-    return PureWindowsPath(path).suffix.lower() in (".yaml", ".yml")
+    return [name for name, found in checksums.items() if len(found) > 1 and not is_scenario(name)]
 
 
 def _sources(record: Record) -> list[Source]:
@@ -109,7 +103,7 @@ def _sources(record: Record) -> list[Source]:
     for scenario in (record["scenario"], *record.get("other_scenarios", {}).values()):
         note(scenario, ())
     return [
-        Source(path, "the scenario" if _is_scenario(path) else ", ".join(uses.get(wording.file_name(path), ())), digest)
+        Source(path, "the scenario" if is_scenario(path) else ", ".join(uses.get(wording.file_name(path), ())), digest)
         for path, digest in record["inputs"].items()
     ]
 
@@ -319,8 +313,8 @@ class _Teller:
             text.append("Rates become survival by the linear form.")
         else:
             text.append("Rates are constant within each age group (the exponential form).")
-        if self.summary and len(years := self.summary.years) > 1:
-            step = round(years[1] - years[0], 9)
+        if self.summary:
+            step = self.summary.step
             text.append(f"Each step is {step:g} year{'s' * (step != 1)}.")
         if self.projects and scenario.get("convention"):
             text.append(f"The steps follow the convention {scenario['convention']}.")

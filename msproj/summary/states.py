@@ -30,6 +30,9 @@ class StateSummary:
         self.record, self.tables = record, tables
         self.places = places_of(record)
         self.years: list[float] = tables["indicators"].select(_YEAR)["year"].unique().sort().to_list()
+        ages, horizon = record["scenario"].get("ages") or {}, record["scenario"].get("horizon") or {}
+        widths = np.diff(ages.get("bounds") or [])  # its own: a comparison's years are those that are shared
+        self.step = round(float(widths[-1] if len(widths) else horizon.get("step") or ages.get("width") or 1), 9)
         self.sexes: list[str] = list(record["sexes"])
         self.working_ages = tuple(record["scenario"].get("indicators", {}).get("working_ages", WORKING_AGES))
         levels = tables["quantiles"]["quantile"].unique().sort().to_list() if "quantiles" in tables else []
@@ -37,6 +40,7 @@ class StateSummary:
         # Under names of our own, since a dimension may be called place, or lower.
         self._columns = {column: f"_{at}" for at, column in enumerate(record["states"])}
         self._on = list(self._columns.values())
+        self._indicators: dict[str, pl.DataFrame] = {}
 
     def _table(self, name: str) -> pl.DataFrame:
         return self.tables[name].rename(self._columns).with_columns(_YEAR)
@@ -69,6 +73,11 @@ class StateSummary:
 
     def indicator(self, name: str) -> pl.DataFrame:
         """place, year, sex, value, lower, upper. A rate's year is the one in which its step starts."""
+        if name not in self._indicators:
+            self._indicators[name] = self._indicator(name)
+        return self._indicators[name]
+
+    def _indicator(self, name: str) -> pl.DataFrame:
         columns = ["place", "year", "sex", "value"]
         table = self._table("indicators").filter(pl.col("indicator") == name)
         found = table.join(self._keys, on=self._on).select(columns)
@@ -86,8 +95,14 @@ class StateSummary:
     def _of_groups(self, name: str, table: pl.DataFrame) -> list[pl.DataFrame]:
         """What follows from a group's people alone."""
         groups = [at for at, place in enumerate(self.places) if place.key is None]
-        if name in ("population", "births", "deaths"):
+        if name in ("population", "share", "births", "deaths", *self.record["scenario"].get("totals", ())):
             return [self._summed(table, ["year", "sex"], ["value"]).filter(pl.col("place").is_in(groups))]
+        if name == "growth_rate":
+            people = self.indicator("population").filter(pl.col("place").is_in(groups))
+            after = people.select("place", "sex", year=(pl.col("year") - self.step).round(9), after="value")
+            both = people.with_columns(pl.col("year").round(9)).join(after, on=["place", "sex", "year"])
+            growth = (pl.col("after") / pl.col("value")).log() / self.step
+            return [both.with_columns(value=growth).filter(pl.col("value").is_finite())]
         if name not in _RATIOS or table.is_empty() or self._group_people.is_empty():
             return []
         ages, people = tuple(self.record["ages"]), self._group_people
@@ -219,10 +234,10 @@ class StateSummary:
             rows = added(rows, expectancies, f"life_expectancy_{sex}", steps, sex)
         return rows
 
-    def life_expectancy(self) -> pl.DataFrame:
+    def life_expectancy(self, adjusted: bool = False) -> pl.DataFrame:
         """As `indicator`: the whole cohort's for the total, and the local one for every other place."""
-        whole = self.indicator("life_expectancy").filter(pl.col("place") == 0)
-        return pl.concat([whole, self.indicator("local_life_expectancy").filter(pl.col("place") > 0)])
+        whole, local = (self.indicator("adjusted_" * adjusted + kind + "life_expectancy") for kind in ("", "local_"))
+        return pl.concat([whole.filter(pl.col("place") == 0), local.filter(pl.col("place") > 0)])
 
     @property
     def remarks(self) -> list[str]:

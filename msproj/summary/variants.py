@@ -29,12 +29,29 @@ _QUANTITIES = {
 }
 _RULES: dict[str, Callable[[Any], str]] = {"changes": wording.change, "constraints": wording.constraint}
 _YEARS = {("horizon", "start"): "the first year", ("horizon", "end"): "the last year"}
+SAME = "The same settings as the baseline."
 _LONGEST = 80  # characters of a value that has no words
 
 
 def differences(baseline: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
     """Of two scenarios as run.json keeps them. Empty if only their titles differ."""
     return [sentence(text) for text in _differences((), baseline, other)]
+
+
+def between(baseline: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
+    """Of two runs' records, which may also have read different content under one name."""
+
+    def tables(record: Mapping[str, Any]) -> dict[str, set[str]]:
+        found: dict[str, set[str]] = {}
+        for path, checksum in record["inputs"].items():
+            if not wording.is_scenario(path):
+                found.setdefault(wording.file_name(path), set()).add(checksum)
+        return found
+
+    old, new = tables(baseline), tables(other)
+    changed = [name for name in old if old[name] != new.get(name, old[name])]
+    found = differences(baseline["scenario"], other["scenario"])
+    return found + [f"It read another version of {name}." for name in changed] or [SAME]
 
 
 def _differences(path: tuple[str, ...], old: Any, new: Any) -> Iterator[str]:

@@ -49,6 +49,10 @@ def file_name(path: str) -> str:
     return re.split(r"[/\\]", path)[-1]
 
 
+def is_scenario(path: str) -> bool:
+    return path.lower().endswith((".yaml", ".yml"))
+
+
 def selection(part: Part) -> str:
     """Such as " for females aged 20-39 from hills to capital"; empty if it selects everything."""
 
