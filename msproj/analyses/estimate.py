@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from msproj.analyses.random_options import chosen_seed
@@ -15,6 +17,7 @@ from msproj.errors import InputError
 from msproj.estimation.bootstrap import Resampling
 from msproj.estimation.episodes import read_histories
 from msproj.estimation.estimate import estimate_tables
+from msproj.estimation.fitted import FittedModel
 from msproj.estimation.panel import PanelFit
 from msproj.estimation.study import Study
 from msproj.progress import Progress
@@ -42,8 +45,26 @@ def estimation(
         tables, model = estimate_tables(study, _study(other) if other else None, resampling, progress)
     result = finish(scenario, "estimate", tables, study.notes, bootstrap=bootstrap, seed=seed)
     if model:
+        result.run["fit"] = _facts(study, model)
         result._attachments.append(partial(_write_model, model.text()))
     return also_from(result, {"against": other}) if other else result
+
+
+def _facts(study: Study, model: FittedModel) -> dict[str, Any]:
+    """What a reader of the coefficients needs, and their table does not say."""
+    references = {name: levels[0] for name, levels in model.categories.items()}
+    bands = [factor for one in model.coefficients for factor in one.factors if factor.lower is not None]
+    for name in dict.fromkeys(band.name for band in bands):
+        first = min(band.lower or 0 for band in bands if band.name == name)
+        references[name] = f"{'before' if name == 'year' else 'under'} {first:g}"
+    sample, used = {}, np.unique(study.used)
+    if study.spec.source == "counts":
+        sample = {"cells": len(used)}
+    elif study.spec.source == "episodes":
+        sample = {"people": len(np.unique(study.people[0][used]))} if study.records.has("id") else {}
+        sample["episodes"] = len(used)
+    references = {} if model.model == "piecewise" else references
+    return {"references": references, "sample": sample, "errors": model.covariance_method, "interval": model.interval}
 
 
 def _write_model(text: str, folder: Path, tables: Format) -> None:

@@ -57,6 +57,7 @@ class Fit:
 
 def concluded(study: Study, fit: Fit, resampling: Resampling | None) -> tuple[Tables, FittedModel]:
     method, tables, replicates = "robust" if fit.sample.robust else "model", dict(fit.tables), None
+    study.used = fit.sample.records
     if resampling:
         replicates = _replicates(study, fit, resampling)
         method, covariance, shown = "bootstrap", _covariance(study, fit, replicates), fit.among(MOVE)

@@ -70,6 +70,7 @@ class Study:
             raise self.error("columns by wave are for a panel. Give each role one column.", source)
         self.sets = [frozenset([state]) for state in range(len(self.states))]
         self.left_out: Counter[str] = Counter()
+        self.used = np.zeros(0, dtype=int)  # the records that the fit rests on
         self.categories: dict[str, tuple[str, ...]] = {}
         self.values: dict[str, Array] = {}  # each covariate, for each record
         self.aliases: dict[str, str] = {}  # covariates that the model knows by another name

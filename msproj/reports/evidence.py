@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import altair as alt
 import polars as pl
@@ -25,12 +26,23 @@ from msproj.reports.canvas import (
     sex_colour,
     years,
 )
+from msproj.reports.ratios import ratio_figure
+from msproj.results import estimates
 
 _LIVES = 30
 _MOVE = pl.col("from") + " to " + pl.col("to")
 
 
 def estimation_figures(run: Run) -> Iterator[Figure]:
+    """The first says what was fitted to whom, since a figure may be copied without its page."""
+    for number, figure in enumerate(_of_estimate(run)):
+        facts = () if number else estimates.facts(run.record, run.tables).values()
+        yield replace(figure, caption=sentences(figure.caption, *facts))
+
+
+def _of_estimate(run: Run) -> Iterator[Figure]:
+    if "coefficients" in run.tables and (table := estimates.ratios(run.record, run.tables))["ratio"].count():
+        yield ratio_figure(run, table)
     if len(run.tables.get("observed_expected", ())):
         yield _observed_and_fitted(run)
     if "exposures" in run.tables and run.tables["exposures"]["events"].sum():

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from msproj.axes import ALL
+from msproj.results.state_rows import most_changed, state_name, with_states
 
 Rows = list[list[str]]
 Tables = Mapping[str, pl.DataFrame]
@@ -74,17 +75,6 @@ def number(value: float | None) -> str:
     )
 
 
-def _state_name(run: Mapping[str, Any], row: Mapping[str, Any]) -> str:
-    return " / ".join(row[name] for name in run["states"] if row.get(name, ALL) != ALL)
-
-
-def _one_dimension(run: Mapping[str, Any], table: pl.DataFrame) -> pl.DataFrame:
-    """The totals, and the states of each dimension if they are few."""
-    few = sum(map(len, run["states"].values())) <= _MOST_STATES
-    named = pl.sum_horizontal(pl.col(name) != ALL for name in run["states"])
-    return table.filter(named <= int(few))
-
-
 def _local_expectancies(
     run: Mapping[str, Any], table: pl.DataFrame, dated: str | None
 ) -> dict[tuple[str, str], dict[Any, float]]:
@@ -127,7 +117,7 @@ def _adjusted(indicators: pl.DataFrame, names: dict[str, str]) -> dict[str, str]
 
 
 def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
-    indicators = _one_dimension(run, tables["indicators"])
+    indicators = with_states(run, tables["indicators"], "population")
     years = indicators["year"].unique().sort().to_list()
     shown = sorted({years[0], years[len(years) // 2], years[-1]})
     names = {
@@ -143,7 +133,7 @@ def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
     rows: dict[str, dict[float, str]] = {}
     chosen = indicators.filter(pl.col("year").is_in([*shown, years[-2]]), pl.col("indicator").is_in(list(names)))
     for row in sorted(chosen.iter_rows(named=True), key=lambda row: list(names).index(row["indicator"])):
-        state, label = _state_name(run, row), names[row["indicator"]]
+        state, label = state_name(run, row), names[row["indicator"]]
         if row["indicator"] in ("life_expectancy", "adjusted_life_expectancy"):
             label += "" if row["sex"] == ALL else f", {row['sex']}"
         elif row["sex"] != ALL:
@@ -202,11 +192,12 @@ def _life_table(run: Mapping[str, Any], tables: Tables) -> Rows:
     if dated:
         whole = whole.filter(pl.col(dated).is_in([whole[dated].min(), whole[dated].max()]))
     endless = "life_expectancy" not in whole["indicator"]
-    summary = _one_dimension(run, whole).filter(pl.col("indicator") == "partial_" * endless + "life_expectancy")
+    indicator = "partial_" * endless + "life_expectancy"
+    summary = with_states(run, whole, indicator).filter(pl.col("indicator") == indicator)
     total = "Years from {:g} to {:g}".format(*run["options"]["between"]) if endless else None
     rows: dict[str, dict[str, str]] = {}
     for row in summary.iter_rows(named=True):
-        state = _state_name(run, row)
+        state = state_name(run, row)
         label = f"  of which {state}" if state else total or f"Life expectancy at {run['ages'][0]:g}"
         error = f" (se {row['se']:.2g})" if row.get("se") is not None else ""
         rows.setdefault(label, {})[f"{row['sex']} {row[dated]:g}" if dated else row["sex"]] = (
@@ -236,8 +227,8 @@ def _stable(run: Mapping[str, Any], tables: Tables) -> Rows:
         "share": "Stable share",
     }
     rows = [["", "value"]]
-    for row in _one_dimension(run, tables["summary"]).filter(pl.col("sex") == ALL).iter_rows(named=True):
-        name, state = row["indicator"], _state_name(run, row)
+    for row in with_states(run, tables["summary"], "share").filter(pl.col("sex") == ALL).iter_rows(named=True):
+        name, state = row["indicator"], state_name(run, row)
         if name in names and bool(state) == (name == "share"):
             value = f"{row['value']:.3%}" if name in ("growth_rate", "share") else number(row["value"])
             rows.append([names[name] + (f", {state}" if state else ""), value])
@@ -259,10 +250,14 @@ def _comparison(run: Mapping[str, Any], tables: Tables) -> Rows:
         [run["options"]["scenarios"][0], number(totals["baseline"][0]), ""],
     ]
     round_off = 1e-12 * abs(totals["baseline"][0])
-    rows += [
-        [name, number(value), number(change * (abs(change) > round_off))]
-        for name, value, change in totals.select("scenario", "value", "difference").iter_rows()
-    ]
+    last = tables["differences"].filter(indicator=indicator, year=totals["year"][0], sex=totals["sex"][0])
+    for name, value, change in totals.select("scenario", "value", "difference").iter_rows():
+        rows.append([name, number(value), number(change * (abs(change) > round_off))])
+        if len(totals) <= _MOST_STATES:
+            changed = most_changed(run, last.filter(scenario=name), _MOST_STATES // 2).iter_rows(named=True)
+            rows += [
+                [f"  in {state_name(run, row)}", number(row["value"]), number(row["difference"])] for row in changed
+            ]
     if "decomposition" in tables:
         parts = last_total(tables["decomposition"], indicator).select("factor", "contribution")
         rows += [
@@ -309,13 +304,17 @@ def listing(name: str, most: int = 24) -> Callable[[Mapping[str, Any], Tables], 
 
 
 def _estimates(run: Mapping[str, Any], tables: Tables) -> Rows:
-    rows = listing("coefficients")(run, tables)
+    from msproj.results.estimates import ratios, scale_of
+
+    scale, table = scale_of(run), ratios(run, tables).drop("ratio_lower", "ratio_upper")
+    rows = listing("coefficients")(run, {"coefficients": table})
+    rows[0][3:] = "estimate" if "misclassification" in tables else scale.column, "se", "2.5%", "97.5%", scale.short
     for state, recorded, *numbers in tables["misclassification"].iter_rows() if "misclassification" in tables else ():
-        rows += [[state, recorded, "chance of this record", *map(number, numbers)]] * (state != recorded)
+        rows += [[state, recorded, "chance of this record", *map(number, numbers), ""]] * (state != recorded)
     for test in tables["likelihood_ratio"].iter_rows(named=True) if "likelihood_ratio" in tables else ():
-        rows.append(["Test", "", f"likelihood ratio, {test['df']} df", number(test["statistic"]), "", "", ""])
-        rows.append(["", "", "p", number(test["p_value"]), "", "", ""])
-    return rows
+        rows.append(["Test", "", f"likelihood ratio, {test['df']} df", number(test["statistic"]), "", "", "", ""])
+        rows.append(["", "", "p", number(test["p_value"]), "", "", "", ""])
+    return rows if table["ratio"].count() else [row[:-1] for row in rows]
 
 
 _BY_TABLE: dict[str, Callable[[Mapping[str, Any], Tables], Rows]] = {

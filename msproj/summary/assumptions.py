@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from msproj.axes import ALL
-from msproj.results import names
+from msproj.results import estimates, names
 from msproj.summary import wording
 from msproj.summary.comparisons import Record, Tables, projections_in
 from msproj.summary.states import StateSummary
@@ -46,6 +46,9 @@ class Assumptions:
 
 
 def assumptions_of(record: Record, tables: Tables) -> Assumptions:
+    if record["command"] == "estimate":
+        told = [Statement(*fact) for fact in estimates.facts(record, tables).items()]
+        return Assumptions(told, pl.DataFrame(schema=_PATH), _variants(record), _sources(record))
     summaries = {name: StateSummary(*run) for name, run in projections_in(record, tables).items()}
     paths = [pl.DataFrame(schema=_PATH), *(path for name, one in summaries.items() for path in _paths(name, one))]
     first = next(iter(summaries.values()), None)
@@ -134,8 +137,6 @@ class _Teller:
 
     def statements(self) -> Iterator[Statement]:
         yield self._scope()
-        if self.record["command"] == "estimate":
-            return
         if not self.is_life_table:
             yield self._fertility()
         yield self._mortality()

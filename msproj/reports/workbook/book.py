@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +14,8 @@ from msproj import limits
 
 INK, BAND, GREY = "#1F3A56", "#E8EEF4", "#595959"
 _WIDEST_LABEL = 45  # characters
-_ONE_PAGE_WIDE = 210  # characters that are still legible across a landscape page
+LINE = 15  # points
+_ONE_PAGE_WIDE = 260  # characters that are still legible across a landscape page
 _MOST_NOTES = 8
 
 
@@ -90,7 +92,8 @@ class Book:
         for row, note in enumerate(notes, start=1):
             self.text(sheet, row, 0, note, self.note)
         # The last line is left to the filter's buttons, which would hide the end of a heading.
-        sheet.set_row(top, 15 * (1 + max(_lines(one.heading, width) for one, width in zip(table.columns, widths))))
+        tallest = max(len(lines(one.heading, width)) for one, width in zip(table.columns, widths))
+        sheet.set_row(top, LINE * (1 + min(tallest, 12)))
         for at, column in enumerate(table.columns):
             self.text(sheet, top, at, column.heading, self.heading("left" if at < labels else "right"))
         self._body(sheet, top + 1, table)
@@ -135,10 +138,9 @@ def _width(rows: pl.DataFrame, column: Column) -> float:
     form = column.form or ".000"
     decimals = len(form.split(";")[0].partition(".")[2])
     digits = len(f"{largest * (100 if '%' in form else 1):,.0f}") + decimals + 2
-    return max(digits * 1.1 + 1, min(longest_word * 1.1 + 1.5, _WIDEST_LABEL), 9)
+    return max(digits * 1.1 + 1, min(longest_word * 1.1 + 1.5, _WIDEST_LABEL), 13 if " " in column.heading else 9)
 
 
-def _lines(heading: str, width: float) -> int:
-    import textwrap
-
-    return min(len(textwrap.wrap(heading, math.floor((width - 1) / 1.1))), 12)
+def lines(text: str, width: float) -> list[str]:
+    """As a spreadsheet would wrap it in a column, or a little sooner."""
+    return textwrap.wrap(text, math.floor((width - 1) / 1.1), break_on_hyphens=False) or [""]

@@ -19,14 +19,15 @@ CHARTS, DATA = "Charts", "Chart data"
 # Okabe and Ito's, and Paul Tol's: safe for colour-blind readers.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#882255", "#999933")
 _MOST = len(_COLOURS)  # series that can be told apart; a spreadsheet allows 255
-_WIDE, _HIGH, _ROWS, _COLUMNS = 630, 350, 18, 10  # a chart in pixels, and the cells that it is given
+_MOST_BARS = 20
+_WIDE, _HIGH, _ROWS, _COLUMNS = 630, 410, 21, 10  # a chart in pixels, and the cells that it is given
 _Time = tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Chart:
     title: str
-    kind: str  # line, stack or pyramid
+    kind: str  # line, stack, bars or pyramid
     form: str
     categories: Sequence[str]
     series: Sequence[tuple[str, Sequence[float | None]]]
@@ -45,7 +46,7 @@ def _over_time(title: str, kind: str, form: str, series: Sequence[tuple[str, pl.
 
 
 def charts_of(runs: Scenarios) -> list[Chart]:
-    found = [_total(runs), *_largest(runs), *_structure(runs), *_change(runs), *_assumed(runs)]
+    found = [_total(runs), *_largest(runs), *_growth(runs), *_structure(runs), *_change(runs), *_assumed(runs)]
     return [chart for chart in found if any(any(values) for _, values in chart.series)]
 
 
@@ -85,6 +86,19 @@ def _largest(runs: Scenarios) -> Iterator[Chart]:
         series = [(places[at].name, people.filter(pl.col("place") == at)) for at in shown]
         title = f"Population by {heading.lower() if heading[1:].islower() else heading}{which}{_of_first(runs)}"
         yield _over_time(title, "line", runs.people, series if len(own) > 1 else [])
+
+
+def _growth(runs: Scenarios) -> Iterator[Chart]:
+    first, kind = runs.first, "label" if len(runs.headings) > 1 else "state"
+    table = first.table().filter(pl.col("kind") == kind).drop_nulls("relative_change")
+    table, which = table.sort("relative_change", maintain_order=True), ""
+    if len(table) > _MOST_BARS:
+        which = f": the {_MOST_BARS // 2} highest and lowest of {len(table):,}"
+        table = pl.concat([table.head(_MOST_BARS // 2), table.tail(_MOST_BARS // 2)])
+    if len(table) > 1:
+        shown = table["name"] if kind == "state" else table["heading"] + ": " + table["name"]
+        title = f"Change in population, {names.period(first.years[0], first.years[-1])}{which}{_of_first(runs)}"
+        yield Chart(title, "bars", "0.0%", shown.to_list(), [("Change", table["relative_change"].to_list())])
 
 
 def _structure(runs: Scenarios) -> Iterator[Chart]:
@@ -151,19 +165,27 @@ def draw(book: Book, sheet: Any, charts: Sequence[Chart]) -> None:
                 if line < len(values) and values[line] is not None:
                     data.write_number(row + 2 + line, at, values[line], book.style(num_format=chart.form.split(";")[0]))
         sheet.insert_chart(
-            number // 2 * _ROWS, number % 2 * _COLUMNS, _native(book, chart, row), {"description": chart.title}
+            number // 2 * _ROWS,
+            number % 2 * _COLUMNS,
+            _native(book, chart, row),
+            {"description": "".join(filter(str.isprintable, chart.title))},
         )
         row += len(chart.categories) + 3
     for one in (sheet, data):
         one.fit_to_pages(1, 0)
-    sheet.set_h_pagebreaks(list(range(5 * _ROWS, (len(charts) + 1) // 2 * _ROWS, 5 * _ROWS)))
+    sheet.set_h_pagebreaks(list(range(4 * _ROWS, (len(charts) + 1) // 2 * _ROWS, 4 * _ROWS)))
 
 
 def _native(book: Book, chart: Chart, row: int) -> Any:
-    kinds = {"line": {"type": "line"}, "stack": {"type": "column", "subtype": "stacked"}, "pyramid": {"type": "bar"}}
-    drawn, first, last = book.workbook.add_chart(kinds[chart.kind]), row + 2, row + 1 + len(chart.categories)
+    kinds = {"line": {"type": "line"}, "stack": {"type": "column", "subtype": "stacked"}}
+    lying = chart.kind not in kinds
+    drawn, first, last = (
+        book.workbook.add_chart(kinds.get(chart.kind, {"type": "bar"})),
+        row + 2,
+        row + 1 + len(chart.categories),
+    )
     for at, colour in enumerate(_COLOURS[: len(chart.series)]):
-        look: dict[str, Any] = {"fill": {"color": colour}, "gap": 40 * (chart.kind == "stack"), "overlap": 100}
+        look: dict[str, Any] = {"fill": {"color": colour}, "gap": 40 * (chart.kind != "pyramid"), "overlap": 100}
         if chart.kind == "line":
             look = {"line": {"color": colour, "width": 2}}
             look |= {"marker": {"type": "circle", "fill": {"color": colour}}} if first == last else {}
@@ -171,14 +193,15 @@ def _native(book: Book, chart: Chart, row: int) -> Any:
         drawn.add_series(cells | {"values": [DATA, first, at + 1, last, at + 1]} | look | chart.looks.get(at, {}))
     font = {"color": GREY, "size": 9}
     labels = {"num_font": font, "label_position": "low", "line": {"color": "#BFBFBF"}}
+    labels |= {"interval_unit": 1} if chart.kind == "bars" else {}
     numbers = {"num_font": font, "num_format": chart.form, "line": {"none": True}} | _limits(chart)
     numbers["major_gridlines"] = {"visible": True, "line": {"color": "#E6E6E6"}}
-    drawn.set_x_axis(numbers if chart.kind == "pyramid" else labels)
-    drawn.set_y_axis(labels if chart.kind == "pyramid" else numbers)
+    drawn.set_x_axis(numbers if lying else labels)
+    drawn.set_y_axis(labels if lying else numbers)
     drawn.set_title({"name": [DATA, row, 0], "name_font": {"size": 12, "color": INK}})
     drawn.set_legend(
         {"position": "bottom", "font": font}
-        if len(chart.series) > 1 or chart.series[0][0] != "Projection"
+        if len(chart.series) > 1 or chart.series[0][0] not in ("Projection", "Change")
         else {"none": True}
     )
     drawn.set_chartarea({"border": {"color": "#D9D9D9"}})

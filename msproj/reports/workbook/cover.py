@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from msproj.axes import ALL
-from msproj.reports.workbook.book import GREY, INK, Book
+from msproj.reports.workbook.book import GREY, INK, LINE, Book, lines
 from msproj.reports.workbook.scenarios import Scenarios
 from msproj.results import names
 from msproj.summary.assumptions import assumptions_of
@@ -17,7 +17,8 @@ from msproj.summary.variants import between
 from msproj.summary.wording import file_name, sentence
 from msproj.version import __version__
 
-_WIDTHS = (26, 105)  # characters
+_WIDTHS = (28, 105)  # characters
+_MOST_LINES = 26  # a row is at most 409 points high
 
 
 class Cover:
@@ -47,7 +48,7 @@ class Cover:
         if len(results) > 1:
             first = runs.first.record
             variants = {name: between(first, one.record) for name, one in zip(runs.names[1:], runs.summaries[1:])}
-        changes = ((name * (not at), line) for name, lines in variants.items() for at, line in enumerate(lines))
+        changes = ((name * (not at), line) for name, own in variants.items() for at, line in enumerate(own))
         self._section("What each variant changes" if runs.several else "What this variant changes", changes)
         self._heading("Sheets")
         for name, holds in contents.items():
@@ -56,9 +57,9 @@ class Cover:
             self._line("", holds)
         self._section("Reading the numbers", (("", remark) for remark in self._remarks(runs)))
         sources = dict.fromkeys(source for one in each for source in one.sources)
+        uses = ((one, sentence(f"for {one.used_for}") if one.used_for else "") for one in sources)
         self._section(
-            "Sources",
-            ((names.heading(one.used_for), f"{file_name(one.file)} (SHA-256 {one.checksum[:12]})") for one in sources),
+            "Sources", ((file_name(one.file), f"{use} SHA-256 {one.checksum[:12]}".strip()) for one, use in uses)
         )
         self._section("Where the input was silent", self._notes(records, "assumptions"))
 
@@ -76,8 +77,10 @@ class Cover:
 
     def _notes(self, records: Mapping[str, Record], key: str) -> Iterable[tuple[str, str]]:
         for name, record in records.items():
-            # A note may begin with a key or a file's name, so its case stays.
-            yield from ((name * (len(records) > 1), f"{note}.") for note in record[key])
+            for note in record[key]:
+                for path in sorted(record["inputs"], key=len, reverse=True):  # the reader has not these folders
+                    note = note.replace(path, file_name(path))
+                yield name * (len(records) > 1), f"{note}."
 
     def _remarks(self, runs: Scenarios) -> Sequence[str]:
         found = [
@@ -88,8 +91,8 @@ class Cover:
             found.append(sentence("the broad age groups part as near to the working ages as the model's own allow"))
         return list(dict.fromkeys([*found, *(remark for summary in runs.summaries for remark in summary.remarks)]))
 
-    def _section(self, heading: str, lines: Iterable[tuple[str, str]]) -> None:
-        for number, line in enumerate(lines):
+    def _section(self, heading: str, entries: Iterable[tuple[str, str]]) -> None:
+        for number, line in enumerate(entries):
             if not number:
                 self._heading(heading)
             self._line(*line)
@@ -101,8 +104,13 @@ class Cover:
         self.row += 2
 
     def _line(self, topic: str, text: str, **look: Any) -> None:
-        """Nothing is merged, so that the spreadsheet fits each row to its text."""
-        if topic:
-            self.book.text(self.sheet, self.row, 0, topic, self.book.style(bold=True, text_wrap=True, valign="top"))
-        self.book.text(self.sheet, self.row, 1, text, self.book.style(text_wrap=True, valign="top", **look))
-        self.row += 1
+        """Each row is given its height, since not every spreadsheet fits it to wrapped text."""
+        wrapped = lines(text, _WIDTHS[1] * 11 / look.get("font_size", 11))
+        for first in range(0, len(wrapped), _MOST_LINES):
+            part, name = wrapped[first : first + _MOST_LINES], topic * (not first)
+            self.sheet.set_row(self.row, 2 + LINE * min(max(len(part), len(lines(name, _WIDTHS[0]))), _MOST_LINES))
+            if name:
+                self.book.text(self.sheet, self.row, 0, name, self.book.style(bold=True, text_wrap=True, valign="top"))
+            shown = text if len(wrapped) <= _MOST_LINES else " ".join(part)
+            self.book.text(self.sheet, self.row, 1, shown, self.book.style(text_wrap=True, valign="top", **look))
+            self.row += 1

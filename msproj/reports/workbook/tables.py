@@ -21,7 +21,7 @@ _WITHIN = "Moves are between states. Those within a total or a group are not cou
 
 
 def tables_of(runs: Scenarios) -> Iterator[Table]:
-    found = [_summary(runs), *_against_baseline(runs), _population(runs), *_intervals(runs), *_ages(runs)]
+    found = [*_summary(runs), *_against_baseline(runs), _population(runs), *_intervals(runs), *_ages(runs)]
     found += [*_components(runs), *_indicators(runs)]
     return (part for table in found for part in table.parts())
 
@@ -57,7 +57,7 @@ def _event_columns(runs: Scenarios, rows: pl.DataFrame) -> list[Column]:
     ]
 
 
-def _summary(runs: Scenarios) -> Table:
+def _summary(runs: Scenarios) -> Iterator[Table]:
     """Scenarios may differ in their years and age groups, so each column is known by its heading."""
     columns: dict[str, tuple[int, Column]] = {}
 
@@ -92,11 +92,16 @@ def _summary(runs: Scenarios) -> Table:
     periods = rows["period"].unique()
     numbers = [column for rank, column in ranked if rank == 0]
     numbers += [Column("change", "Change", runs.change), Column("relative_change", "Change, %", _SIGNED_SHARE)]
-    numbers += [*_event_columns(runs, rows), *(column for rank, column in ranked if rank)]
+    numbers += _event_columns(runs, rows)
     labels = [*runs.places, *runs.scenario, *[Column("period", "Period")] * (len(periods) > 1)]
     title = "Change and its components" + f", {periods[0]}" * (len(periods) == 1)
-    notes = ["Births, deaths and migrants are those of the whole period.", *_notes(runs, _WITHIN, _LOCAL)]
-    return Table("Summary", title, rows, [*labels, *numbers], notes)
+    notes = ["Births, deaths and migrants are those of the whole period.", *_notes(runs, _WITHIN)]
+    yield Table("Summary", title, rows, [*labels, *numbers], notes)
+    title, numbers = (
+        "Ages, fertility and life expectancy at the start and the end",
+        [one for rank, one in ranked if rank],
+    )
+    yield Table("Start and end", title, rows, [*labels, *numbers], _notes(runs, _LOCAL))
 
 
 def _notes(runs: Scenarios, *of_states: str) -> list[str]:
