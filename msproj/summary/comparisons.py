@@ -27,6 +27,8 @@ def projections_in(record: Record, tables: Tables) -> dict[str, tuple[Record, Ta
             "indicators": _of_scenario(tables["differences"], "value", name if position else None),
             "population": _of_scenario(tables["population_differences"], "population", name if position else None),
         }
+        if "group_differences" in tables:
+            own["group_indicators"] = _of_scenario(tables["group_differences"], "value", name if position else None)
         if "components" in tables:
             own["components"] = tables["components"].filter(pl.col("scenario") == name).drop("scenario")
         scenario = record["other_scenarios"][name] if position else record["scenario"]

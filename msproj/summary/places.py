@@ -19,6 +19,7 @@ class Place:
     heading: str  # of its dimension or grouping; empty for the total
     within: Mapping[str, tuple[str, ...]]  # the labels that it takes in each state column that it narrows
     key: tuple[str, ...] | None  # its labels in `indicators`; None if the engine has no row for it
+    group: tuple[str, str] = (ALL, ALL)  # its grouping and label in the tables of groups, where it has rows there
 
 
 def places_of(record: Mapping[str, Any]) -> list[Place]:
@@ -35,10 +36,18 @@ def places_of(record: Mapping[str, Any]) -> list[Place]:
     for grouping, group, column, members in _groups(record):
         whole = {} if len(members) == len(states[column]) else {column: members[0]} if len(members) == 1 else None
         own = None if whole is None else key(whole)
-        found.append(Place(names.label(group), "group", names.heading(grouping), {column: members}, own))
+        heading = names.heading(grouping)
+        found.append(Place(names.label(group), "group", heading, {column: members}, own, (grouping, group)))
     for column, labels in states.items() if len(states) > 1 else ():
         found += [
-            Place(shown[column][label], "label", headings[column], {column: (label,)}, key({column: label}))
+            Place(
+                shown[column][label],
+                "label",
+                headings[column],
+                {column: (label,)},
+                key({column: label}),
+                (column, label),
+            )
             for label in labels
         ]
     for cell in product(*states.values()):

@@ -81,22 +81,55 @@ class StateSummary:
         columns = ["place", "year", "sex", "value"]
         table = self._table("indicators").filter(pl.col("indicator") == name)
         found = table.join(self._keys, on=self._on).select(columns)
-        if any(place.key is None for place in self.places):
-            found = pl.concat([found, *(one.select(columns) for one in self._of_groups(name, table))])
-        for side, level in zip(("lower", "upper"), self.levels or ()):
-            drawn = self._table("quantiles").filter(
-                pl.col("indicator") == name, pl.col("age") == ALL, pl.col("quantile") == level
+        if "group_indicators" in self.tables:
+            groups = self._of_named_groups("group_indicators", pl.col("indicator") == name)
+            found = pl.concat(
+                [found, groups.filter(~pl.col("place").is_in(self._keys["place"].to_list())).select(columns)]
             )
-            drawn = drawn.join(self._keys, on=self._on).select(*columns[:3], pl.col("value").alias(side))
+        if self._added_up:
+            found = pl.concat([found, *(one.select(columns) for one in self._of_groups(name, table))])
+        levels = self.quantiles(name) if self.levels else found
+        for side, level in zip(("lower", "upper"), self.levels or ()):
+            drawn = levels.filter(pl.col("quantile") == level).select(*columns[:3], pl.col("value").alias(side))
             found = found.join(drawn, on=columns[:3], how="left")
         blank = () if self.levels else (pl.lit(None, pl.Float64).alias(side) for side in ("lower", "upper"))
         return found.with_columns(blank).sort(columns[:3])
 
+    def quantiles(self, name: str, by_age_in: Sequence[float] | None = None) -> pl.DataFrame:
+        """place, year, sex, age, quantile, value: for all ages together, or for each age in the years given."""
+        ages = (
+            pl.col("age") == ALL
+            if by_age_in is None
+            else (pl.col("age") != ALL) & _YEAR.is_in([*map(float, by_age_in)])
+        )
+        columns, wanted = ["place", "year", "sex", "age", "quantile", "value"], ages & (pl.col("indicator") == name)
+        own = self.tables["quantiles"].filter(wanted).rename(self._columns).with_columns(_YEAR)
+        found = own.join(self._keys, on=self._on, maintain_order="left").select(columns)
+        if "group_quantiles" not in self.tables:
+            return found
+        groups = self._of_named_groups("group_quantiles", wanted).select(columns)
+        return pl.concat([found, groups.filter(~pl.col("place").is_in(found["place"].unique().to_list()))])
+
+    def _of_named_groups(self, name: str, wanted: pl.Expr) -> pl.DataFrame:
+        sums = [(at, *place.group) for at, place in enumerate(self.places) if place.kind != "state"]
+        keys = pl.DataFrame(sums, schema=["place", "grouping", "group"], orient="row")
+        rows = self.tables[name].filter(wanted).with_columns(_YEAR)
+        return rows.join(keys, on=["grouping", "group"], maintain_order="left")
+
+    @cached_property
+    def _added_up(self) -> list[int]:
+        """The groups that the engine gave nothing for, as under --by or in an earlier version."""
+        given = set(self.tables["group_indicators"]["grouping"].unique()) if "group_indicators" in self.tables else ()
+        return [at for at, place in enumerate(self.places) if place.key is None and place.group[0] not in given]
+
     def _of_groups(self, name: str, table: pl.DataFrame) -> list[pl.DataFrame]:
         """What follows from a group's people alone."""
-        groups = [at for at, place in enumerate(self.places) if place.key is None]
+        groups = self._added_up
         if name in ("population", "share", "births", "deaths", *self.record["scenario"].get("totals", ())):
-            return [self._summed(table, ["year", "sex"], ["value"]).filter(pl.col("place").is_in(groups))]
+            # In a comparison of unlike states, some of a group's may be missing.
+            sums = self._summed(table.with_columns(len=pl.lit(1, pl.UInt32)), ["year", "sex"], ["value", "len"])
+            whole = sums.join(self._members.group_by("place").len(), on=["place", "len"])
+            return [whole.filter(pl.col("place").is_in(groups))]
         if name == "growth_rate":
             people = self.indicator("population").filter(pl.col("place").is_in(groups))
             after = people.select("place", "sex", year=(pl.col("year") - self.step).round(9), after="value")
@@ -115,8 +148,7 @@ class StateSummary:
 
     @cached_property
     def _group_people(self) -> pl.DataFrame:
-        groups = [at for at, place in enumerate(self.places) if place.key is None]
-        return self.by_age(self.record["ages"]).filter(pl.col("place").is_in(groups))
+        return self.by_age(self.record["ages"]).filter(pl.col("place").is_in(self._added_up))
 
     def bounds(self, wanted: Sequence[float] | None = None) -> list[float]:
         """Of the broad age groups. By default they part at the working ages, or as near as the model's ages allow."""
@@ -243,8 +275,9 @@ class StateSummary:
     def remarks(self) -> list[str]:
         """Why some numbers are null, in sentences."""
         found, headings = [], {names.heading(name): name for name in self.record["scenario"].get("groups", {})}
-        for heading in dict.fromkeys(place.heading for place in self.places if place.key is None):
-            groups = listed(place.name for place in self.places if place.heading == heading and place.key is None)
+        lacking = [self.places[at] for at in self._added_up]
+        for heading in dict.fromkeys(place.heading for place in lacking):
+            groups = listed(place.name for place in lacking if place.heading == heading)
             what = "Fertility, life expectancy and intervals" if self.levels else "Fertility and life expectancy"
             found.append(f"{what} cannot be added up over states. For {groups}, run with --by {headings[heading]}.")
         if "components" not in self.tables:
