@@ -18,6 +18,12 @@ _EVERY = "All"  # no label can be spelt so
 _KINDS = ("total", "group", "label", "state")
 
 
+def form_for(values: pl.Series) -> str:
+    """Whole numbers, unless they are counted in thousands or millions, or per head."""
+    largest = max(values.abs().top_k(1), default=0)
+    return f"#,##0.{'0' * sum(largest < size for size in (5000, 500, 50))}".rstrip(".")
+
+
 class Scenarios:
     """The first is the baseline. In frames, `row` is a place that they share, and `run` a scenario's position."""
 
@@ -32,9 +38,7 @@ class Scenarios:
                     "so they cannot stand side by side. Run both with the same --by, or give each its own workbook."
                 )
         self.rows = self._rows()
-        largest = self.first.indicator("population")["value"].max()
-        decimals = sum(largest < size for size in (5000, 500, 50))  # type: ignore[operator]
-        self.people = f"#,##0.{'0' * decimals}".rstrip(".")
+        self.people = form_for(self.first.indicator("population")["value"])
         self.change = f"+{self.people};-{self.people};{self.people}"
 
     def _rows(self) -> pl.DataFrame:

@@ -8,7 +8,7 @@ import polars as pl
 
 from msproj.axes import ALL
 from msproj.reports.workbook.book import Column, Table
-from msproj.reports.workbook.scenarios import Scenarios
+from msproj.reports.workbook.scenarios import Scenarios, form_for
 from msproj.results import names
 from msproj.summary.states import EVENTS, StateSummary
 
@@ -113,7 +113,11 @@ def _of_sex(words: str, sex: str) -> str:
 
 
 def _form(indicator: str) -> str:
-    return "0.000" if indicator.endswith("dependency_ratio") else _FORMS[indicator.removeprefix("adjusted_")]
+    return (
+        "0.000"
+        if indicator.endswith("dependency_ratio")
+        else _FORMS.get(indicator.removeprefix("adjusted_"), "#,##0.000")
+    )
 
 
 def _against_baseline(runs: Scenarios) -> Iterator[Table]:
@@ -225,7 +229,7 @@ def _indicators(runs: Scenarios) -> Iterator[Table]:
                     ("median_age", "_ratio", "share")
                 )
                 words = _of_sex(names.measure(name), sex) + " a year" * (of_step and name in totals)
-                form = runs.people if name in totals else _form(name)
+                form = form_for(own["value"]) if name in totals else _form(name)
                 labels = {"indicator": pl.lit(words), "form": pl.lit(form), "of_step": pl.lit(of_step)}
                 found.append(_figures(own, summary).with_columns(until=pl.col("year") + summary.step, **labels))
         return pl.concat(found) if found else summary.indicator("population").clear()
