@@ -25,10 +25,13 @@ def ratio_figure(run: Run, coefficients: pl.DataFrame) -> Figure:
         ends = (names.label(one) for one in ((end, origin) if word == "against" else (origin, end)))
         rows.append({"heading": f" {word} ".join(ends)})
         for term, ratio, lower, upper in terms["term", "ratio", "ratio_lower", "ratio_upper"].iter_rows():
-            span = "" if upper is None else f" ({_number(lower or 0)} to {_number(upper)})"
+            # A ratio for one year of age has so narrow an interval that it needs a third decimal.
+            digits = 3 if upper and lower and upper - lower < 0.1 else 2
+            own, *span = (_number(one or 0, digits) for one in (ratio, lower, upper))
+            numbers = f"{own} ({' to '.join(span)})" if upper is not None else own
             drawn = {"ratio": ratio, "lower": lower or 0, "upper": upper or _FARTHEST}
             drawn = {name: min(max(value, 1 / _FARTHEST), _FARTHEST) for name, value in drawn.items()}
-            rows.append({"words": f"{_term(term, references)}: {_number(ratio)}{span}", **drawn})
+            rows.append({"words": f"{_term(term, references)}: {numbers}", **drawn})
     data = pl.DataFrame(rows, infer_schema_length=None).with_row_index("row")
     base = canvas.chart(data).encode(y=alt.Y("row:O", axis=None))
     axis = alt.Axis(format="~g", labelOverlap=True, grid=False)
@@ -58,9 +61,8 @@ def ratio_figure(run: Run, coefficients: pl.DataFrame) -> Figure:
     )
 
 
-def _number(ratio: float) -> str:
-    """A ratio for one year of age lies so close to 1 that it needs a third decimal."""
-    return f"{ratio:.3f}" if 0.9 < ratio < 1.1 else f"{ratio:.2f}" if 0.1 <= ratio < 100 else f"{ratio:.2g}"
+def _number(ratio: float, digits: int) -> str:
+    return f"{ratio:.{digits}f}" if 0.1 <= ratio < 100 else f"{ratio:.2g}"
 
 
 def _term(term: str, references: dict[str, str]) -> str:
@@ -71,4 +73,4 @@ def _term(term: str, references: dict[str, str]) -> str:
         return f"{names.label(name)}, per {'year' if name in ('age', 'year', 'duration') else 'unit'}"
     reference = references.get(name, "")
     band = "from " * bool(re.fullmatch(r"(under|before) [\d.]+", reference) and name in ("age", "year"))
-    return f"{names.label(name)} {band}{names.label(level)}" + f" against {names.label(reference)}" * bool(reference)
+    return f"{names.label(name)}, {band}{names.label(level)}" + f" against {names.label(reference)}" * bool(reference)

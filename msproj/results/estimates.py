@@ -92,7 +92,7 @@ def _sample(record: Mapping[str, Any], tables: _Tables) -> str:
     words = {"people": "people", "observations": observations, "episodes": "episodes", "cells": "rows of counts"}
     sizes = [f"{counts[key]:,.0f} {name}" for key, name in (words | {"events": "events"}).items() if key in counts]
     left = [
-        f"{count:,.0f} {key.removeprefix('left_out_').replace('_', ' ')}"
+        f"{key.removeprefix('left_out_').replace('_', ' ')} ({count:,.0f})"
         for key, count in counts.items()
         if key.startswith("left_out_")
     ]

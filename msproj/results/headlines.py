@@ -254,10 +254,9 @@ def _comparison(run: Mapping[str, Any], tables: Tables) -> Rows:
     for name, value, change in totals.select("scenario", "value", "difference").iter_rows():
         rows.append([name, number(value), number(change * (abs(change) > round_off))])
         if len(totals) <= _MOST_STATES:
-            changed = most_changed(run, last.filter(scenario=name), _MOST_STATES // 2).iter_rows(named=True)
-            rows += [
-                [f"  in {state_name(run, row)}", number(row["value"]), number(row["difference"])] for row in changed
-            ]
+            for row in most_changed(run, last.filter(scenario=name), _MOST_STATES // 2).iter_rows(named=True):
+                gap = round(row["difference"]) if abs(row["value"]) >= 1000 else row["difference"]
+                rows.append([f"  {state_name(run, row)}", number(row["value"]), number(gap)])
     if "decomposition" in tables:
         parts = last_total(tables["decomposition"], indicator).select("factor", "contribution")
         rows += [

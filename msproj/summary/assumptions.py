@@ -111,10 +111,10 @@ def _sources(record: Record) -> list[Source]:
     ]
 
 
-def _course(table: pl.DataFrame, form: str) -> str:
+def _course(table: pl.DataFrame, form: str = "", sign: str = "") -> str:
     """How one series runs: its ends, and an extreme that lies beyond both."""
     values = table["value"].to_list()
-    shown = [form.format(value) for value in values]
+    shown = [(form or wording.count_form(values, sign)).format(value) for value in values]
     if len(set(shown)) == 1:
         return f"{shown[0]} throughout"
     at = [f"{text} in {names.period(*step)}" for text, step in zip(shown, table.select("year", "until").iter_rows())]
@@ -196,9 +196,8 @@ class _Teller:
         if self.summary and horizon:
             years = self.summary.years
             people = self.summary.indicator("population").filter(pl.col("place") == 0, pl.col("sex") == ALL)["value"]
-            text.insert(
-                0, f"From {people[0]:,.0f} people in {names.year(years[0])}, projected to {names.year(years[-1])}."
-            )
+            start = f"{wording.count_form(people).format(people[0])} people in {names.year(years[0])}"
+            text.insert(0, f"From {start}, projected to {names.year(years[-1])}.")
         if self.projects and self.scenario.get("population"):
             basis.append(f"Base population: {quantity(self.scenario['population'])}.")
         if settings := record["options"].get("set"):
@@ -242,9 +241,9 @@ class _Teller:
         is_counted = self.summary is not None and "components" in self.summary.tables
         if not present and (is_counted or not basis):
             return Statement("Migration", "No migration: nobody enters or leaves from abroad.", basis, absent=True)
-        text = [sentence(f"{INPUTS[name]} a year is {_course(self._path(name), '{:z,.0f}')}") for name in present]
+        text = [sentence(f"{INPUTS[name]} a year is {_course(self._path(name))}") for name in present]
         if len(present) > 1:
-            text.append(f"The balance a year is {_course(self._path('net_abroad'), '{:+z,.0f}')}.")
+            text.append(f"The balance a year is {_course(self._path('net_abroad'), sign='+')}.")
         known = present or [name for name in _MIGRANTS if bases[name]]
         lacking = [f"No {name}." for name in _MIGRANTS[:2] if name not in known and "net_migration" not in known]
         return Statement("Migration", " ".join([*(text or [basis]), *lacking]), basis * bool(text))
@@ -267,9 +266,7 @@ class _Teller:
             yield Statement("Moves", " ".join(basis))
         else:
             between = "the groups shown" if self.record["options"].get("by") else "states"
-            yield Statement(
-                "Moves", f"Moves a year between {between} come to {_course(moves, '{:,.0f}')}.", " ".join(basis)
-            )
+            yield Statement("Moves", f"Moves a year between {between} come to {_course(moves)}.", " ".join(basis))
 
     def _moves_a_year(self) -> pl.DataFrame | None:
         if not self.summary or len(self.summary.places) == 1 or self.summary.components.is_empty():
@@ -310,6 +307,8 @@ class _Teller:
         scenario, text = self.scenario, []
         if self.record["command"] == "simulate":
             text.append("Individual lives are simulated in continuous time, so the figures have sampling error.")
+            if extras := [names.label(key) for key in scenario.get("simulation") or ()]:
+                text.append(f"They also follow the scenario's {both(extras)}.")
         elif scenario["method"] == "linear":
             text.append("Rates become survival by the linear form.")
         else:

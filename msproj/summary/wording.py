@@ -34,6 +34,12 @@ def number(value: float) -> str:
     return f"{value:,.10g}"
 
 
+def count_form(values: Iterable[float], sign: str = "") -> str:
+    """Whole people, unless they are so few that they may be counted in thousands or millions."""
+    largest = max(map(abs, values), default=0)
+    return f"{{:{sign}z,{'.0f' if largest >= 100 else '.3g'}}}"
+
+
 def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}."
 
@@ -63,7 +69,8 @@ def selection(part: Part) -> str:
     words += [f"at ages {both(part['age'])}"] if part.get("age") else []
     words += [f"in {both(map(names.label, part['state']))}"] if part.get("state") else []
     words += [f"{end} {either(part[end])}" for end in ("from", "to") if part.get(end)]
-    words += [f"where {names.label(name)} is {either(labels)}" for name, labels in part.get("select", {}).items()]
+    crossed = [f"{names.label(name)} is {either(labels)}" for name, labels in part.get("select", {}).items()]
+    words += [f"where {' and '.join(crossed)}"] if crossed else []
     words += [f"due to {either(part['cause'])}"] if part.get("cause") else []
     words += [f"in {both(part['year'])}"] if part.get("year") else []
     return "".join(f" {word}" for word in words)

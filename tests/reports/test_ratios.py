@@ -25,7 +25,7 @@ def test_a_hazard_ratio_is_that_of_two_crude_rates():
     figure, spread = first_figure(result.run, result.tables), math.exp(1.96 * math.sqrt(1 / 50 + 1 / 80))
     heading, row = figure.spec["datasets"]["data0"]
     assert (figure.title, heading["heading"], row["ratio"]) == ("Hazard ratios", "well to dead", pytest.approx(2))
-    assert row["words"] == f"habit smokes against never smoked: 2.00 ({2 / spread:.2f} to {2 * spread:.2f})"
+    assert row["words"] == f"habit, smokes against never smoked: 2.00 ({2 / spread:.2f} to {2 * spread:.2f})"
     for words in ("rates per person-year", "2 rows of counts, 130 events", "habit: never smoked", "95% confidence"):
         assert words in figure.caption
     assert "habit: the level other than smokes" in first_figure(*earlier(result)).caption

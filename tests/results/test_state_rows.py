@@ -52,4 +52,4 @@ def test_two_dimensions_may_share_their_labels():
 def test_a_comparison_shows_the_states_that_differ_most():
     changes = [{"input": "transitions", "from": "north", "multiply": 0}]
     rows = shown(msproj.compare({"a": regions(), "b": regions(changes=changes), "c": regions()}))
-    assert number(rows["in north"][1]) > 0 > number(rows["in south"][1]) and list(rows)[-1] == "c"
+    assert number(rows["north"][1]) > 0 > number(rows["south"][1]) and list(rows)[-1] == "c"

@@ -15,7 +15,7 @@ from msproj import limits
 INK, BAND, GREY = "#1F3A56", "#E8EEF4", "#595959"
 _WIDEST_LABEL = 45  # characters
 LINE = 15  # points
-_ONE_PAGE_WIDE = 260  # characters that are still legible across a landscape page
+_ONE_PAGE_WIDE = 300  # characters that are still legible across a landscape page
 _MOST_NOTES = 8
 
 
@@ -64,7 +64,8 @@ class Book:
         return self._styles[key]
 
     def heading(self, align: str = "left") -> Any:
-        return self.style(bold=True, font_color="white", bg_color=INK, text_wrap=True, align=align, valign="top")
+        colours = {"font_color": "white", "bg_color": INK, "left": 1, "left_color": "white"}
+        return self.style(bold=True, text_wrap=True, align=align, valign="top", **colours)
 
     def sheet(self, name: str) -> Any:
         sheet = self.workbook.add_worksheet(name)

@@ -173,7 +173,7 @@ def draw(book: Book, sheet: Any, charts: Sequence[Chart]) -> None:
         row += len(chart.categories) + 3
     for one in (sheet, data):
         one.fit_to_pages(1, 0)
-    sheet.set_h_pagebreaks(list(range(4 * _ROWS, (len(charts) + 1) // 2 * _ROWS, 4 * _ROWS)))
+    sheet.set_h_pagebreaks(list(range(5 * _ROWS, (len(charts) + 1) // 2 * _ROWS, 5 * _ROWS)))
 
 
 def _native(book: Book, chart: Chart, row: int) -> Any:

@@ -55,7 +55,7 @@ class Scenarios:
                 cells = dict.fromkeys(shown, _EVERY)
                 for column, labels in place.within.items():
                     cells[column] = place.name if place.kind == "group" else shown[column][labels[0]]
-                level = place.heading or "Total"
+                level = "State" if place.kind == "state" and len(shown) > 1 else place.heading or "Total"
                 rows.append((run, at, order[identity(place)], at == 0, scenario, level, *cells.values()))
         columns = ["run", "place", "row", "is_total", "scenario", "level"]
         return pl.DataFrame(rows, [*columns, *(f"label_{at}" for at in range(len(self.headings)))], orient="row")

@@ -3,7 +3,10 @@
 import zipfile
 from xml.etree import ElementTree
 
+import pytest
 from python_calamine import CalamineWorkbook
+
+SIGNS = {"Births": 1, "Deaths": -1, "Net moves": 1, "Immigration": 1, "Emigration": -1, "Net migration": 1}
 
 
 def sheets(path):
@@ -26,3 +29,13 @@ def elements(path, prefix, tag):
     with zipfile.ZipFile(path) as archive:
         trees = {name: ElementTree.fromstring(archive.read(name)) for name in archive.namelist()}
     return [tree.findall(f".//{{*}}{tag}") for name, tree in trees.items() if name.startswith(prefix)]
+
+
+def adds_up(rows):
+    rows = [row for row in rows if row["Births"] != ""]  # the static method has none by state
+    for row in rows:
+        change = sum(sign * row.get(name, 0) for name, sign in SIGNS.items())
+        assert change == pytest.approx(row["Change"], abs=1e-6)
+        if "Population at the end" in row:
+            assert row["Population at the start"] + change == pytest.approx(row["Population at the end"])
+    return len(rows)

@@ -7,11 +7,10 @@ import pytest
 import msproj
 from msproj import limits
 from msproj.reports.workbook import assembly
-from tests.reports.workbook.reading import elements, records, sheets, text
+from tests.reports.workbook.reading import adds_up, elements, records, sheets, text
 from tests.summary.models import crossed, regions
 from tests.support import ROOT, total, value
 
-SIGNS = {"Births": 1, "Deaths": -1, "Net moves": 1, "Immigration": 1, "Emigration": -1, "Net migration": 1}
 AWKWARD = ["=1+1", "01001", "NA", "<r>x</r>", "a/b:[c]*?'", "http://x.test", "_x000D_", "{=A1}", "1e5", "Total"]
 
 
@@ -23,21 +22,13 @@ def where(row):
     return {} if row["State"] == "All" else {"state": row["State"]}
 
 
-def adds_up(rows):
-    for row in rows:
-        change = sum(sign * row.get(name, 0) for name, sign in SIGNS.items())
-        assert change == pytest.approx(row["Change"], abs=1e-7)
-        if "Population at the end" in row:
-            assert row["Population at the start"] + change == pytest.approx(row["Population at the end"])
-    return len(rows)
-
-
 def test_every_number_is_that_of_the_tables(tmp_path):
     result = msproj.project(regions(totals={"pupils": {"by_age": {0: 0, 5: 1, 15: 0}}}))
     book, years = written(result, tmp_path, age_groups=[20, 65]), (2020, 2025, 2030, 2035)
     spans = {"0–19": (0, 19), "20–64": (20, 64), "65 and over": (65, 99), None: (0, 99)}
     for name, count in (("Population", 4), ("Age groups", 12), ("Sexes", 24)):
-        assert len(rows := records(book[name])) == count
+        rows = records(book[name])
+        assert len(rows) == count
         for row in rows:
             people = result.population.filter(pl.col("age").is_between(*spans[row.get("Age")]))
             sex = {"sex": row["Sex"].lower()[:-1]} if "Sex" in row else {}
@@ -88,7 +79,8 @@ def test_each_variant_stands_beside_the_baseline(stored, tmp_path):
         size = {} if row["Household size"] == "All" else {"household_size": row["Household size"].replace(" ", "_")}
         return total(runs[name].population.filter(pl.col("area").is_in(areas)), "population", year=year, **size)
 
-    assert len(rows := records(book["Variants"])) == 1 + 1 + 5 + 6
+    rows = records(book["Variants"])
+    assert len(rows) == 1 + 1 + 5 + 6
     for row in rows:
         first, other = people("baseline", row, 2030), people("longer", row, 2030)
         assert [
