@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import PureWindowsPath
 from typing import Any
 
 import polars as pl
 
 from msproj.axes import ALL
-from msproj.results import names
+from msproj.results import estimates, names
 from msproj.summary import wording
 from msproj.summary.comparisons import Record, Tables, projections_in
 from msproj.summary.states import StateSummary
-from msproj.summary.variants import differences
-from msproj.summary.wording import INPUTS, TARGETS, both, quantity, sentence
+from msproj.summary.variants import SAME, differences
+from msproj.summary.wording import INPUTS, TARGETS, both, is_scenario, quantity, sentence
 
 _MIGRANTS = ("immigration", "emigration", "net_migration")
 _PATH = {"scenario": pl.String, "measure": pl.String, "sex": pl.String}
 _PATH |= dict.fromkeys(("year", "until", "value", "lower", "upper"), pl.Float64)
 _TARGETS_OF = {"fertility": ("tfr", "mean_age_at_childbearing"), "mortality": ("life_expectancy",)}
-_SAME = "The same settings as the baseline."
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,9 @@ class Assumptions:
 
 
 def assumptions_of(record: Record, tables: Tables) -> Assumptions:
+    if record["command"] == "estimate":
+        told = [Statement(*fact) for fact in estimates.facts(record, tables).items()]
+        return Assumptions(told, pl.DataFrame(schema=_PATH), _variants(record), _sources(record))
     summaries = {name: StateSummary(*run) for name, run in projections_in(record, tables).items()}
     paths = [pl.DataFrame(schema=_PATH), *(path for name, one in summaries.items() for path in _paths(name, one))]
     first = next(iter(summaries.values()), None)
@@ -56,7 +57,7 @@ def assumptions_of(record: Record, tables: Tables) -> Assumptions:
 
 
 def _paths(scenario: str, summary: StateSummary) -> Iterator[pl.DataFrame]:
-    until = pl.col("year").replace_strict(summary.years[:-1], summary.years[1:], default=None, return_dtype=pl.Float64)
+    until = (pl.col("year") + summary.step).round(9)
     found = {name: summary.indicator(name).with_columns(until=until) for name in ("tfr", "life_expectancy")}
     for name in (*_MIGRANTS, "net_abroad"):
         if any(summary.components[kind].ne(0).any() for kind in ((name,) if name in _MIGRANTS else _MIGRANTS)):
@@ -65,7 +66,7 @@ def _paths(scenario: str, summary: StateSummary) -> Iterator[pl.DataFrame]:
             )
     for name, table in found.items():
         table = table.filter(pl.col("place") == 0).with_columns(scenario=pl.lit(scenario), measure=pl.lit(name))
-        yield table.select(pl.col(column).cast(kind) for column, kind in _PATH.items()).drop_nulls("until")
+        yield table.select(pl.col(column).cast(kind) for column, kind in _PATH.items())
 
 
 def _variants(record: Record) -> dict[str, list[str]]:
@@ -74,12 +75,12 @@ def _variants(record: Record) -> dict[str, list[str]]:
         copies = _namesakes(record["inputs"])
         caveat = [f"The scenarios read different files that are named {both(copies)}."] if copies else []
         others = record.get("other_scenarios", {})
-        return {name: differences(scenario, other) + caveat or [_SAME] for name, other in others.items()}
+        return {name: differences(scenario, other) + caveat or [SAME] for name, other in others.items()}
     if not record.get("variant"):
         return {}
     if "baseline" not in record:
         return {record["variant"]: ["These results do not record what the variant changes. msproj compare shows it."]}
-    return {record["variant"]: differences(scenario | record["baseline"], scenario) or [_SAME]}
+    return {record["variant"]: differences(scenario | record["baseline"], scenario) or [SAME]}
 
 
 def _namesakes(inputs: Mapping[str, str]) -> list[str]:
@@ -87,11 +88,7 @@ def _namesakes(inputs: Mapping[str, str]) -> list[str]:
     checksums: dict[str, set[str]] = {}
     for path, checksum in inputs.items():
         checksums.setdefault(wording.file_name(path), set()).add(checksum)
-    return [name for name, found in checksums.items() if len(found) > 1 and not _is_scenario(name)]
-
-
-def _is_scenario(path: str) -> bool:
-    return PureWindowsPath(path).suffix.lower() in (".yaml", ".yml")
+    return [name for name, found in checksums.items() if len(found) > 1 and not is_scenario(name)]
 
 
 def _sources(record: Record) -> list[Source]:
@@ -109,15 +106,15 @@ def _sources(record: Record) -> list[Source]:
     for scenario in (record["scenario"], *record.get("other_scenarios", {}).values()):
         note(scenario, ())
     return [
-        Source(path, "the scenario" if _is_scenario(path) else ", ".join(uses.get(wording.file_name(path), ())), digest)
+        Source(path, "the scenario" if is_scenario(path) else ", ".join(uses.get(wording.file_name(path), ())), digest)
         for path, digest in record["inputs"].items()
     ]
 
 
-def _course(table: pl.DataFrame, form: str) -> str:
+def _course(table: pl.DataFrame, form: str = "", sign: str = "") -> str:
     """How one series runs: its ends, and an extreme that lies beyond both."""
     values = table["value"].to_list()
-    shown = [form.format(value) for value in values]
+    shown = [(form or wording.count_form(values, sign)).format(value) for value in values]
     if len(set(shown)) == 1:
         return f"{shown[0]} throughout"
     at = [f"{text} in {names.period(*step)}" for text, step in zip(shown, table.select("year", "until").iter_rows())]
@@ -140,8 +137,6 @@ class _Teller:
 
     def statements(self) -> Iterator[Statement]:
         yield self._scope()
-        if self.record["command"] == "estimate":
-            return
         if not self.is_life_table:
             yield self._fertility()
         yield self._mortality()
@@ -201,9 +196,8 @@ class _Teller:
         if self.summary and horizon:
             years = self.summary.years
             people = self.summary.indicator("population").filter(pl.col("place") == 0, pl.col("sex") == ALL)["value"]
-            text.insert(
-                0, f"From {people[0]:,.0f} people in {names.year(years[0])}, projected to {names.year(years[-1])}."
-            )
+            start = f"{wording.count_form(people).format(people[0])} people in {names.year(years[0])}"
+            text.insert(0, f"From {start}, projected to {names.year(years[-1])}.")
         if self.projects and self.scenario.get("population"):
             basis.append(f"Base population: {quantity(self.scenario['population'])}.")
         if settings := record["options"].get("set"):
@@ -247,9 +241,9 @@ class _Teller:
         is_counted = self.summary is not None and "components" in self.summary.tables
         if not present and (is_counted or not basis):
             return Statement("Migration", "No migration: nobody enters or leaves from abroad.", basis, absent=True)
-        text = [sentence(f"{INPUTS[name]} a year is {_course(self._path(name), '{:z,.0f}')}") for name in present]
+        text = [sentence(f"{INPUTS[name]} a year is {_course(self._path(name))}") for name in present]
         if len(present) > 1:
-            text.append(f"The balance a year is {_course(self._path('net_abroad'), '{:+z,.0f}')}.")
+            text.append(f"The balance a year is {_course(self._path('net_abroad'), sign='+')}.")
         known = present or [name for name in _MIGRANTS if bases[name]]
         lacking = [f"No {name}." for name in _MIGRANTS[:2] if name not in known and "net_migration" not in known]
         return Statement("Migration", " ".join([*(text or [basis]), *lacking]), basis * bool(text))
@@ -272,9 +266,7 @@ class _Teller:
             yield Statement("Moves", " ".join(basis))
         else:
             between = "the groups shown" if self.record["options"].get("by") else "states"
-            yield Statement(
-                "Moves", f"Moves a year between {between} come to {_course(moves, '{:,.0f}')}.", " ".join(basis)
-            )
+            yield Statement("Moves", f"Moves a year between {between} come to {_course(moves)}.", " ".join(basis))
 
     def _moves_a_year(self) -> pl.DataFrame | None:
         if not self.summary or len(self.summary.places) == 1 or self.summary.components.is_empty():
@@ -315,12 +307,14 @@ class _Teller:
         scenario, text = self.scenario, []
         if self.record["command"] == "simulate":
             text.append("Individual lives are simulated in continuous time, so the figures have sampling error.")
+            if extras := [names.label(key) for key in scenario.get("simulation") or ()]:
+                text.append(f"They also follow the scenario's {both(extras)}.")
         elif scenario["method"] == "linear":
             text.append("Rates become survival by the linear form.")
         else:
             text.append("Rates are constant within each age group (the exponential form).")
-        if self.summary and len(years := self.summary.years) > 1:
-            step = round(years[1] - years[0], 9)
+        if self.summary:
+            step = self.summary.step
             text.append(f"Each step is {step:g} year{'s' * (step != 1)}.")
         if self.projects and scenario.get("convention"):
             text.append(f"The steps follow the convention {scenario['convention']}.")
