@@ -4,6 +4,7 @@ title: Four regions, with three variants
 states: [capital, coast, hills, plains]
 groups:
   area: {core: [capital, coast], periphery: [hills, plains]}
+map: {file: ../sample_inputs/illustrative/regions.geojson, property: name}   # for --report
 sexes: [female, male]
 ages: {start: 0, width: 5, open: 90}
 

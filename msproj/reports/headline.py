@@ -18,11 +18,9 @@ _Row = tuple[str, dict[float, str]]  # its label, and its cell for each year
 
 
 def headline(run: Run) -> str:
-    raw = run.as_written or run
     if "indicators" in run.tables and "population" in run.tables:
         return _projection(run)
-    shown = raw if run.record["command"] == "compare" else run
-    return _plain(_with_headings(run, headlines.of(shown.record, shown.tables)))
+    return _plain(_with_headings(run, headlines.of(run.record, run.tables)))
 
 
 def _plain(rows: headlines.Rows) -> str:
@@ -33,12 +31,17 @@ def _with_headings(run: Run, rows: headlines.Rows) -> headlines.Rows:
     """Each of several dimensions adds up to the total, so each is named above its labels."""
     if len(run.dimensions) == 1:
         return rows
-    first = {f"  of which {one.labels[0]}": one for one in run.dimensions}
-    found = []
-    for row in rows:
-        if row[0] in first:
-            found.append([f"  By {first[row[0]].word}", *[""] * (len(row) - 1)])
-        found.append(["  " * row[0].startswith("  of which") + row[0], *row[1:]])
+    found, last = [], None
+    for text, *cells in rows:
+        dimension = next((one for one in run.dimensions if text.startswith(f"  of which {one.name}: ")), None)
+        if dimension and dimension is not last:
+            found.append([f"  By {dimension.word}", *[""] * len(cells)])
+        if dimension:
+            text = "    " + text.removeprefix(f"  of which {dimension.name}: ")
+        for one in () if dimension else run.dimensions:
+            text = text.replace(f" {one.name}: ", f" {one.word}: ", 1)
+        found.append([text, *cells])
+        last = dimension
     return found
 
 

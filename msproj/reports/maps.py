@@ -55,7 +55,7 @@ def map_figures(run: Run, listing: Listing) -> Iterator[Figure]:
         .mark_geoshape(cursor="pointer", **edge)
         .encode(color=colours[0], tooltip=tooltip),
         shapes.transform_filter("indexof(datum.within, chosen) >= 0").mark_geoshape(
-            filled=False, stroke="black", strokeWidth=1.6, strokeJoin="round"
+            fill=None, stroke="black", strokeWidth=1.6, strokeJoin="round"
         ),
     )
     across, up = np.maximum(np.ptp(np.concatenate([ring for own in rings for ring in own]), axis=0), 1)

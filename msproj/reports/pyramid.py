@@ -43,24 +43,25 @@ def pyramid_frame(
     `reach` is where the axis ends, or a table of each place's.
     """
     two, first = len(run.sexes) > 1, run.record["ages"][0]
+    ends = reach if isinstance(reach, pl.DataFrame) else pl.DataFrame({"reach": [reach]})
+    sides = pl.DataFrame({"side": [-1.0 * two, 1.0], "text": ["Males" * two, "Females" * two]})
+    ends = ends.join(sides, how="cross").with_columns(inner=pl.col("reach") * pl.col("side")).drop("reach")
+    edges = canvas.of_each_place(ends) if "place" in ends.columns else canvas.chart(ends)
+    top = pl.DataFrame({"age": run.record["ages"][-1:]}).select(run.upper_bounds()).item()
     x = alt.X(
         "inner:Q",
         title=title + f", {run.sexes[0]}" * (not two and run.sexes[0] != ALL),
-        scale=alt.Scale(nice=False),
+        scale=alt.Scale(nice=False, domain=alt.ExprRef(f"pluck(data('{edges.data.name}'), 'inner')")),
         axis=alt.Axis(format=form, tickCount=7, labelExpr="replace(datum.label, /^[-\\u2212]/, '')"),
     )
     # Each bar reaches a little under the next, or the background would show between them as faint lines.
     chart = rows.mark_rect(y2Offset=-0.9, clip=True).encode(
         x=x,
         x2="outer:Q",
-        y=alt.Y("age:Q", title="Age (years)", scale=alt.Scale(nice=False, domainMin=first, zero=False)),
+        y=alt.Y("age:Q", title="Age (years)", scale=alt.Scale(nice=False, domain=[first, top], zero=False)),
         y2="top:Q",
         color=dimension.colour() if dimension else alt.value("#D5D5D5"),
     )
-    ends = reach if isinstance(reach, pl.DataFrame) else pl.DataFrame({"reach": [reach]})
-    sides = pl.DataFrame({"side": [-1.0 * two, 1.0], "text": ["Males" * two, "Females" * two]})
-    ends = ends.join(sides, how="cross").with_columns(inner=pl.col("reach") * pl.col("side")).drop("reach")
-    edges = canvas.of_each_place(ends) if "place" in ends.columns else canvas.chart(ends)
     words = edges.mark_text(fontSize=13, color=INK, align=alt.ExprRef("datum.side < 0 ? 'left' : 'right'"))
     chart += words.encode(x=x, y=alt.value(-9), text="text:N")
     if two:
