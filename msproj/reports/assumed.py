@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
@@ -28,7 +27,7 @@ def warnings_html(warnings: Sequence[str]) -> str:
     """Folded under their number, and each under its first words."""
 
     def item(warning: str) -> str:
-        text = f"{warning[0].upper()}{warning[1:]}." if re.match("(the|these|there|in|no) ", warning) else f"{warning}."
+        text = f"{warning}."
         if len(text) <= _LONGEST_LEAD:
             return f"<li>{escape(text)}</li>"
         cut = text.rfind(" ", 0, _LONGEST_LEAD) if " " in text[:_LONGEST_LEAD] else _LONGEST_LEAD

@@ -95,7 +95,7 @@ def backtest_listing(run: Run) -> Listing | None:
     columns, origins = [], paths["origin"].unique(maintain_order=True).to_list()
     for origin in origins[:_MOST_ORIGINS]:
         own, missed, view = paths.filter(origin=origin), misses.filter(origin=origin), names.year(origin)
-        last = own["year"].max()
+        last = max(own["year"])
         when, final = f"{last:.10g}", own.filter(year=last)
         count, scenario = each(final.filter(method="observed")), final.filter(method="scenario")
         forecast, band = each(scenario), (each(scenario, "low"), each(scenario, "high"))

@@ -24,8 +24,8 @@ def yearly_components(summary: StateSummary, wanted: dict[str, pl.Expr], most: i
     occurring = sum((table[name] != 0).any() for name in wanted)
     together = min(max(math.ceil((table["place"] > 0).sum() * occurring / most), 1), len(summary.years) - 1)
     step = pl.int_range(pl.len()).over("place")
-    table = table.group_by("place", period=pl.when(pl.col("place") > 0).then(step // together).otherwise(step))
-    table = table.agg(pl.col("year").min(), pl.col("until").max(), pl.col(*wanted).sum()).sort("place", "year")
+    periods = table.group_by("place", period=pl.when(pl.col("place") > 0).then(step // together).otherwise(step))
+    table = periods.agg(pl.col("year").min(), pl.col("until").max(), pl.col(*wanted).sum()).sort("place", "year")
     table = table.unpivot(list(wanted), index=["place", "year", "until"], variable_name="component")
     note = f"To keep this file small, all but the total show the mean of {together} steps at a time." * (together > 1)
     return table.with_columns(pl.col("value") / (pl.col("until") - pl.col("year"))), note

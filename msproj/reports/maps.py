@@ -131,6 +131,6 @@ def _colour(column: Column, places: list[int | None]) -> Any:
         scale = alt.Scale(domain=np.linspace(-reach, reach, 5).tolist(), range=_LOSS_TO_GAIN, interpolate="lab")
     else:
         room = max(2 * least - (max(values) - min(values)), 0) / 2
-        kind = "sqrt" if column.form == COUNT else "linear"
+        kind: Any = "sqrt" if column.form == COUNT else "linear"
         scale = alt.Scale(domain=[min(values) - room, max(values) + room], scheme="purples", type=kind, nice=False)
     return alt.Color("value:Q", scale=scale, legend=alt.Legend(title=None, format=column.form, tickCount=5))

@@ -89,7 +89,8 @@ class Page:
         self.runs = runs = {name: readable(run) for name, run in runs.items()}
         self.single, first = len(runs) == 1, next(iter(runs.values()))
         self.title = headlines.title(first.record) if self.single else f"A comparison of {len(runs)} runs"
-        listed, self.listing = _listing(runs) or (None, None)
+        found = _listing(runs)
+        listed, self.listing = found[0] if found else None, found[1] if found else None
         self.following: list[Figure] = []  # the reader's choice of a state or group
         self.fixed: list[Figure] = []
 

@@ -112,7 +112,7 @@ def test_a_projection_redraws_for_each_choice_with_the_engines_numbers(show, tmp
     shapes = {shape["name"]: shape["value"] for shape in marks(settled(page), "map", "shape") if "value" in shape}
     assert shapes == near({"far north": 3, "middle": 1.6, "south": 2})
     for order in (["middle", "south", "far north"], ["far north", "south", "middle"]):
-        page.get_by_role("button", name="2020", exact=True).click()
+        page.locator("#states [scope=col]").nth(1).click()
         assert list(table_of(page)) == ["Total", "upper", *order]
 
     page.set_viewport_size({"width": 390, "height": 800})
