@@ -1,21 +1,8 @@
-"""A browser, to see what it makes of a report."""
-
-import os
-import shutil
+"""What a browser makes of a report."""
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import msproj
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium or Chrome was found on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
 
 
 @pytest.fixture
