@@ -87,7 +87,8 @@ def comparison(
     scenarios: list[Scenario], names: list[str] | None, indicator: str | None, by: Any, progress: Progress
 ) -> Result:
     names = names or _names(scenarios)
-    each_notes, runs = {}, []
+    each_notes = {}
+    runs: list[Tables] = []
     for name, scenario in zip(names, scenarios):
         model, view, own = begin(scenario, by, mapped=not runs)
         if clash := _OWN_COLUMNS & view.states.dimensions.keys():

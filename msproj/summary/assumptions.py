@@ -17,7 +17,7 @@ from msproj.summary.variants import SAME, differences
 from msproj.summary.wording import INPUTS, TARGETS, both, is_scenario, quantity, sentence
 
 _MIGRANTS = ("immigration", "emigration", "net_migration")
-_PATH = {"scenario": pl.String, "measure": pl.String, "sex": pl.String}
+_PATH: dict[str, Any] = {"scenario": pl.String, "measure": pl.String, "sex": pl.String}
 _PATH |= dict.fromkeys(("year", "until", "value", "lower", "upper"), pl.Float64)
 _TARGETS_OF = {"fertility": ("tfr", "mean_age_at_childbearing"), "mortality": ("life_expectancy",)}
 

@@ -21,7 +21,7 @@ def projections_in(record: Record, tables: Tables) -> dict[str, tuple[Record, Ta
         return {record["variant"] or "baseline": (record, tables)}
     if "population_differences" not in tables:
         return {}
-    found = {}
+    found: dict[str, tuple[Record, Tables]] = {}
     for position, name in enumerate(record["options"]["scenarios"]):
         own = {
             "indicators": _of_scenario(tables["differences"], "value", name if position else None),

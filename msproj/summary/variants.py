@@ -10,7 +10,7 @@ from msproj.results import names
 from msproj.summary import wording
 from msproj.summary.wording import INPUTS, TARGETS, sentence
 
-_QUANTITIES = {
+_QUANTITIES: dict[tuple[str, ...], str] = {
     **{(name,): INPUTS[name] for name in ("fertility", "immigration", "net_migration")},
     **{
         (block, name): f"the {'rate' if block == 'rates' else 'probability'} of {words}"
@@ -28,7 +28,7 @@ _QUANTITIES = {
     ("lifetable", "start"): "the life table's starting share",
 }
 _RULES: dict[str, Callable[[Any], str]] = {"changes": wording.change, "constraints": wording.constraint}
-_YEARS = {("horizon", "start"): "the first year", ("horizon", "end"): "the last year"}
+_YEARS: dict[tuple[str, ...], str] = {("horizon", "start"): "the first year", ("horizon", "end"): "the last year"}
 SAME = "The same settings as the baseline."
 _LONGEST = 80  # characters of a value that has no words
 

@@ -29,10 +29,11 @@ def test_the_largest_of_many_states_and_the_rest_add_up():
 
 
 def test_a_life_table_and_a_stable_population_show_them_too():
-    life = shown(msproj.lifetable(regions(MANY)))
+    scenario = msproj.load(regions(MANY, ages={"width": 20, "open": 60}))
+    life = shown(msproj.lifetable(scenario))
     parts = [number(row[0]) for name, row in life.items() if name.startswith("of which")]
     assert len(parts) == 11 and sum(parts) == pytest.approx(number(life["Life expectancy at 0"][0]), abs=0.06)
-    shares = [number(row[0]) for name, row in shown(msproj.stable(regions(MANY))).items() if "share" in name]
+    shares = [number(row[0]) for name, row in shown(msproj.stable(scenario)).items() if "share" in name]
     assert len(shares) == 11 and sum(shares) == pytest.approx(100, abs=0.01)
 
 

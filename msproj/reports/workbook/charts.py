@@ -111,7 +111,8 @@ def _structure(runs: Scenarios) -> Iterator[Chart]:
         yield _over_time(f"Population by broad age group{_of_first(runs)}", "stack", runs.people, series)
     ends = [first.years[-1], first.years[0]]
     people = first.by_age(ages, ends, by_sex=True).filter(pl.col("place") == 0)
-    bars, looks = [], {}
+    bars: list[tuple[str, list[float]]] = []
+    looks = {}
     for year in ends:
         for at, sex in enumerate(first.sexes):
             counts = people.filter(pl.col("year") == year, pl.col("sex") == sex)["population"]
@@ -192,7 +193,7 @@ def _native(book: Book, chart: Chart, row: int) -> Any:
         cells = {"name": [DATA, row + 1, at + 1], "categories": [DATA, first, 0, last, 0]}
         drawn.add_series(cells | {"values": [DATA, first, at + 1, last, at + 1]} | look | chart.looks.get(at, {}))
     font = {"color": GREY, "size": 9}
-    labels = {"num_font": font, "label_position": "low", "line": {"color": "#BFBFBF"}}
+    labels: dict[str, Any] = {"num_font": font, "label_position": "low", "line": {"color": "#BFBFBF"}}
     labels |= {"interval_unit": 1} if chart.kind == "bars" else {}
     numbers = {"num_font": font, "num_format": chart.form, "line": {"none": True}} | _limits(chart)
     numbers["major_gridlines"] = {"visible": True, "line": {"color": "#E6E6E6"}}
