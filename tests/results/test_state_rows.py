@@ -29,7 +29,7 @@ def test_the_largest_of_many_states_and_the_rest_add_up():
 
 
 def test_a_life_table_and_a_stable_population_show_them_too():
-    scenario = msproj.load(regions(MANY, ages={"width": 20, "open": 60}))
+    scenario = msproj.load(regions(MANY, ages={"width": 20, "open": 60}, horizon={"start": 0, "end": 20}))
     life = shown(msproj.lifetable(scenario))
     parts = [number(row[0]) for name, row in life.items() if name.startswith("of which")]
     assert len(parts) == 11 and sum(parts) == pytest.approx(number(life["Life expectancy at 0"][0]), abs=0.06)
