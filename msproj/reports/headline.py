@@ -14,7 +14,7 @@ from msproj.results import headlines, names
 
 _MOST_PLANS = 4
 _FORMS = {"population": COUNT, "median_age": YEARS, "old_dependency_ratio": RATE, "tfr": RATE, "life_expectancy": YEARS}
-_Row = tuple[str, dict[float, str]]  # its label, and its cell for each year
+_Row = tuple[str, dict[float, str], bool]  # its label, its cell for each year, and whether it belongs to a step
 
 
 def headline(run: Run) -> str:
@@ -51,10 +51,10 @@ def _projection(run: Run) -> str:
     dates = sorted({years[0], years[middle], years[-1]})
     steps = sorted({0, min(middle, len(years) - 2), len(years) - 2})
     rows = [*_indicators(run), *_plans(run)]
-    stocks = [row for row in rows if years[-1] in row[1] or years[-2] not in row[1]]
+    stocks = [row for row in rows if not row[2]]
     periods = {years[at]: names.period(years[at], years[at + 1]) for at in steps}
     body = _section("On the date", {year: names.year(year) for year in dates}, stocks, len(dates))
-    body += _section("In the step", periods, [row for row in rows if row not in stocks], len(dates))
+    body += _section("In the step", periods, [row for row in rows if row[2]], len(dates))
     page = f'<div class="scrolls headline"><table>{body}</table></div>'
     if levels:
         page += (
@@ -74,14 +74,14 @@ def _section(title: str, columns: dict[float, str], rows: Sequence[_Row], width:
     gap = "<td></td>" * (width - len(columns))
     lines = [
         f"<tr><td>{escape(label)}</td>{gap}{''.join(f'<td>{cells.get(year, str())}</td>' for year in columns)}</tr>"
-        for label, cells in rows
+        for label, cells, _ in rows
     ]
     heads = "".join(f"<th>{heading}</th>" for heading in columns.values())
     return f"<tbody><tr><th>{title}</th>{gap}{heads}</tr>{''.join(lines)}</tbody>" * bool(rows)
 
 
 def _indicators(run: Run) -> Iterator[_Row]:
-    def rows(name: str, form: str | None) -> Iterator[_Row]:
+    def rows(name: str, form: str | None, of_step: bool) -> Iterator[_Row]:
         table = run.summary.indicator(name).filter(pl.col("place") == 0)
         by_sex, first = name.endswith("life_expectancy") and form, run.record["ages"][0]
         for sex in run.sexes if by_sex else [ALL]:
@@ -90,15 +90,16 @@ def _indicators(run: Run) -> Iterator[_Row]:
                 texts = [written(one, form) if form else headlines.number(one) for one in numbers if one is not None]
                 cells[year] = with_interval(*texts) if len(texts) == 3 else texts[0]
             if cells:
-                yield names.measure(name) + f" at {first:g}" * bool(by_sex and first) + f", {sex}" * (sex != ALL), cells
+                label = names.measure(name) + f" at {first:g}" * bool(by_sex and first) + f", {sex}" * (sex != ALL)
+                yield label, cells, of_step
 
     totals = run.record["scenario"].get("totals", {})
     for name, form in _FORMS.items():
-        yield from (given := list(rows(name, form)))
+        yield from (given := list(rows(name, form, name in ("tfr", "life_expectancy"))))
         if run.record["scenario"].get("constraints") and f"adjusted_{name}" not in totals:
-            yield from (row for row, before in zip(rows(f"adjusted_{name}", form), given) if row[1] != before[1])
-    for name in totals:
-        yield from rows(name, None)
+            yield from (row for row, before in zip(rows(f"adjusted_{name}", form, True), given) if row[1] != before[1])
+    for name, total in totals.items():
+        yield from rows(name, None, isinstance(total, dict) and total.get("event", "population") != "population")
 
 
 def _plans(run: Run) -> Iterator[_Row]:
@@ -110,7 +111,7 @@ def _plans(run: Run) -> Iterator[_Row]:
         where = f", {state}" * (state != ALL)
         level = table.filter(term="level").select("year", "plan").rows()
         ends = {years[years.index(year) + 1]: headlines.number(value) for year, value in level}
-        yield f"Planned {names.label(str(name))}{where}", ends
+        yield f"Planned {names.label(str(name))}{where}", ends, False
         for led in ("plan", "trend"):
             moved = table.filter(term="all_migration").select("year", pl.col(led) / (years[1] - years[0])).rows()
-            yield f"Net migrants a year{where}: {led}", {year: written(value, COUNT) for year, value in moved}
+            yield f"Net migrants a year{where}: {led}", {year: written(value, COUNT) for year, value in moved}, True

@@ -10,6 +10,7 @@ from itertools import groupby
 from msproj.summary.places import Place
 
 _SHORT = 25  # rows; a longer table scrolls under its headings
+_FEW_COLUMNS = 8  # more are printed in smaller type
 Numbers = Sequence[float | None]
 COUNT, GAIN, SHARE, GROWTH, YEARS, RATE = (
     ",.0f",
@@ -47,6 +48,7 @@ class Listing:
             return f' data-view="{views.index(view)}"' + " hidden" * (view != views[0]) if view else ""
 
         marks = [shown(column.view) for column in columns]
+        wide = sum(not mark.endswith("hidden") for mark in marks) > _FEW_COLUMNS
         kind = self.places[-1].heading
         top = "".join(
             f'<th scope="colgroup" colspan="{len(list(own))}"{shown(view)}><span>{escape(over)}</span></th>'
@@ -76,7 +78,7 @@ class Listing:
             '<span class="controls">Click a heading to sort, and a name to chart it. </span>'
             '<span class="narrow">The table scrolls sideways. </span>'
             f"{escape(' '.join(self.remarks))}</p>{menu * (len(views) > 1)}"
-            f'<div class="scrolls{" long" * (len(self.places) > _SHORT)}">'
+            f'<div class="scrolls{" long" * (len(self.places) > _SHORT)}{" wide" * wide}">'
             f"<table><thead><tr><td></td>{top}</tr><tr>{heads}</tr></thead>\n"
             f"{''.join(bodies)}</table></div></section>"
         )

@@ -133,4 +133,5 @@ def _colour(column: Column, places: list[int | None]) -> Any:
         room = max(2 * least - (max(values) - min(values)), 0) / 2
         kind: Any = "sqrt" if column.form == COUNT else "linear"
         scale = alt.Scale(domain=[min(values) - room, max(values) + room], scheme="purples", type=kind, nice=False)
-    return alt.Color("value:Q", scale=scale, legend=alt.Legend(title=None, format=column.form, tickCount=5))
+    form = column.form.replace("%", "~%")
+    return alt.Color("value:Q", scale=scale, legend=alt.Legend(title=None, format=form, tickCount=5))

@@ -64,10 +64,11 @@
       spec.resolve = {...spec.resolve, axis: {x: "independent"}};
       if (typeof plot.height === "number" && plot.height === 190) plot.height = 150;
     }
-    plot.width = Math.max(LEAST_PLOT, Math.min(before, room - (spec.projection ? 12 : 64)) - excess);
+    plot.width = Math.max(LEAST_PLOT, Math.min(before, room - (spec.projection ? 32 : 64)) - excess);
     if (spec.projection) {
       plot.height *= plot.width / before;
       Object.assign(config.legend, {direction: "horizontal", gradientLength: room - 80});
+      spec.padding = {left: 24, right: 5, top: 5, bottom: 5};  // the legend's first label overhangs it
     }
   }
 

@@ -182,9 +182,9 @@ def moving_pyramid(run: Run, dimension: Dimension) -> Figure:
             near=outwards(run, "low"), far=outwards(run, "high"), middle="(datum.age + datum.top) / 2"
         )
         tooltip = ["sex:N", "age:Q", *(alt.Tooltip(f"{end}:Q", format=",.0f") for end in ("low", "high"))]
-        chart += lines.mark_rule(color=INK, strokeWidth=min(3, 130 / len(run.record["ages"]))).encode(
-            x="near:Q", x2="far:Q", y="middle:Q", tooltip=tooltip
-        )
+        lines, width = lines.encode(x="near:Q", x2="far:Q", y="middle:Q"), min(3, 130 / len(run.record["ages"]))
+        chart += lines.mark_rule(color="white", strokeWidth=1.8 * width)  # so that it shows on a dark bar
+        chart += lines.mark_rule(color=INK, strokeWidth=width).encode(tooltip=tooltip)
     slider = alt.binding_range(min=shown[0], max=shown[-1], step=shown[1] - shown[0], name="Year ")
     chart = chart.add_params(alt.param("year", value=shown[-1], bind=slider))
     chart = chart.properties(title=alt.Title(text={"expr": "'' + year"}, fontSize=15))

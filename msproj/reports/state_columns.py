@@ -54,7 +54,8 @@ def _components(table: pl.DataFrame, period: str) -> Iterator[Column]:
 
 def _remarks(run: Run) -> list[str]:
     newborn = ["Births count in the newborn's state."] * bool(run.record["scenario"].get("births", {}).get("state"))
-    return [*newborn, f"{LOCAL_NOTE} The total has the whole cohort's.", *run.summary.remarks]
+    gaps = (remark for remark in run.summary.remarks if "net moves" not in remark)  # the table has no other moves
+    return [*newborn, f"{LOCAL_NOTE} The total has the whole cohort's.", *gaps]
 
 
 def projection_listing(run: Run) -> Listing:

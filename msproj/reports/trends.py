@@ -161,6 +161,8 @@ def fan_chart(run: Run) -> Figure:
     for low, high in _pairs(levels):
         chart += base.mark_area(opacity=0.2).encode(y=level(column[low]), y2=f"{column[high]}:Q", color=colour)
     numbers = (alt.Tooltip(f"{name}:Q", title=names.percent(quantile), format=",") for quantile, name in column.items())
-    chart += base.mark_line().encode(y=level(), color=colour, tooltip=["year:Q", *numbers])
+    chart += base.mark_line(point=table["year"].n_unique() < 3).encode(
+        y=level(), color=colour, tooltip=["year:Q", *numbers]
+    )
     lacking = "Intervals do not add up over states, and these results have none for this group."
     return canvas.figure("fans", "Uncertainty", sentences(_in_words(levels), note), panels(chart, table), lacking)

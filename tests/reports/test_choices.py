@@ -7,7 +7,8 @@ import pytest
 
 import msproj
 from msproj.reports import packing, pyramid
-from msproj.reports.canvas import rounded
+from msproj.reports.canvas import Run, rounded
+from msproj.reports.headline import headline
 from tests.reports.squares import REGIONS, counted, mapped, regions
 from tests.reports.test_page import MARKS, figures, small
 from tests.support import ROOT, total, value
@@ -51,7 +52,7 @@ def assert_charts_are_those_of(page, result, state):
         people = sum(bar["people"] for bar in bars if (bar["sex"], bar["age"]) == (sex, age))
         assert people == near(value(result.population, "population", year=2060, sex=sex, age=age, state=state))
     spans = [line for line in marks(page, "pyramid", "rule") if "low" in line]
-    assert len(spans) == 8
+    assert len({(line["sex"], line["age"]) for line in spans}) == 8
     for line in spans:
         cell = {"year": 2060, "sex": line["sex"], "age": str(line["age"])}
         ends = [indicator(result.quantiles, "population", quantile=level, **cell) for level in (0.025, 0.975)]
@@ -198,6 +199,15 @@ def test_crossed_dimensions_have_headings_and_a_grouping_has_its_name(tmp_path):
         "Region / Education / Health",
     ]
     assert figures(msproj.project(regions(), by="side"))["population"].title == "Population by side"
+
+
+def test_the_headline_dates_people_by_years_and_events_by_steps():
+    """The median age moves into the open group, and so has no figure in the last year."""
+    totals = {"homes": 0.4, "funerals": {"event": "deaths", "weight": 1}}
+    result = msproj.project(small(fertility=0, totals=totals))
+    dates, steps = headline(Run(result.run, result.tables)).split("In the step")
+    assert re.findall("<tr><td>(.*?)<", dates) == ["Population", "Median age", "Homes"]
+    assert re.findall("<tr><td>(.*?)[<,]", steps)[-2:] == ["Life expectancy", "Funerals"]
 
 
 def test_a_page_that_must_be_small_keeps_exact_numbers_and_says_what_it_left_out(monkeypatch):
