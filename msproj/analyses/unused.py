@@ -33,6 +33,7 @@ _PROJECTION = (
     | _MIGRATION
     | _OF_MIGRANTS
     | {*("totals", "lifetable.start", "constraints", "rounding", "targets.emigration", "targets.totals")}
+    | {"households"}
 )
 # The run that does use a key, where that is not plain.
 _ELSEWHERE = {
@@ -40,8 +41,9 @@ _ELSEWHERE = {
     "groups": "for --by",
     "map": "for the report of a projection",
     "simulation": "for simulate",
+    "kin": "for kin of two sexes",
     "estimate": "for estimate",
-    **dict.fromkeys(("constraints", "targets.totals", "convention"), "for the steps of a projection"),
+    **dict.fromkeys(("constraints", "targets.totals", "convention", "households"), "for the steps of a projection"),
 }
 
 
@@ -57,6 +59,11 @@ def note_unused(spec: Spec, model: Model | None, command: str, options: Mapping[
             notes.assume(f"{key} has no effect, since {why}")
     if model and "births.mothers" in used:
         _note_timing(spec, model, notes)
+    if "households" in used and spec.households and spec.targets.life_expectancy:
+        notes.assume(
+            "targets.life_expectancy is met before households add their moves, so where death rates differ by "
+            "position or children, the indicator life_expectancy can miss it"
+        )
     if model and command == "project" and (scaled := _scaled_exits(spec, model)):
         met = "; targets.life_expectancy is met before that" * bool(spec.targets.life_expectancy)
         notes.assume(f"life_expectancy is for the scaled {scaled}, so it can differ from a life table's{met}")
@@ -125,6 +132,8 @@ def _used(spec: Spec, model: Model | None, command: str, options: Mapping[str, A
     used |= {"lifetable.start", "births.state", "population"} if spec.targets.life_expectancy else set()
     if command == "lifetable" or options.get("cohort"):
         return used | _of_life_table(spec, model)
+    if command == "kin":
+        return used | _of_kin(model)
     if command == "stable":
         return used | _STEPS | (_MIGRATION | _OF_MIGRANTS if options["with_migration"] else _competing(model))
     if command == "rates":
@@ -143,6 +152,12 @@ def _used(spec: Spec, model: Model | None, command: str, options: Mapping[str, A
 def _competing(model: Model) -> set[str]:
     """Emigration bears on a closed population only by competing with exits that are given as probabilities."""
     return _EMIGRATION if any(measure.probability for measure in model.measures.values()) else set()
+
+
+def _of_kin(model: Model) -> set[str]:
+    used = _SURVIVAL | _BIRTHS | _competing(model) | {"lifetable.start"}
+    used |= {"population"} if model.adjustments or (model.axes.states.size > 1 and not model.static) else set()
+    return used | ({"kin"} if len(model.axes.sexes) == 2 else set())
 
 
 def _of_life_table(spec: Spec, model: Model) -> set[str]:

@@ -21,6 +21,7 @@ from msproj.model.step_inputs import StepInputs
 from msproj.notes import Notes
 
 if TYPE_CHECKING:
+    from msproj.demography.families.layout import Layout
     from msproj.model.plans import Plan
 
 _ROUNDING = 0.01
@@ -60,6 +61,7 @@ class Model:
     ax: Field | None = None
     moves_at_age: FlowField | None = None
     fertility: Field | None = None
+    male_fertility: Field | None = None  # only kin have a use for it
     sex_ratio: Field | None = None
     newborn_moves: FlowField | None = None
     mother_moves: FlowField | None = None
@@ -77,6 +79,7 @@ class Model:
     constraints: tuple[Constraint, ...] = ()
     totals: dict[str, Total] = field(default_factory=dict)
     plans: tuple[Plan, ...] = ()
+    households: Layout | None = None
     groupings: dict[str, tuple[tuple[str, ...], Array]] = field(default_factory=dict)
     uncertainty: Any = None  # a model.draws.Uncertainty, which is built from this class
     fits: tuple[dict[str, Any], ...] = ()  # the schedules that were fitted, one row for each parameter

@@ -65,8 +65,10 @@ def _document(data: bytes, place: Place, notes: Notes) -> Any:
         if data.startswith(mark):
             raise InputError(f"this is {kind}, and a map must be plain GeoJSON. {_EXPORT}", place)
     text, encoding = as_utf8(data, place)
+    if not text.strip():
+        raise InputError(f"this file is empty. {_EXPORT}", place)
     if encoding == GUESSED:
-        notes.assume(f"{place} is not UTF-8, and was read as Western European (cp1252)")
+        notes.warn(f"{place} is not UTF-8, as GeoJSON should be, and was read as Western European (cp1252)")
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:

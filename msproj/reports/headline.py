@@ -11,9 +11,11 @@ from msproj.axes import ALL
 from msproj.reports.canvas import Run
 from msproj.reports.listing import COUNT, RATE, YEARS, with_interval, written
 from msproj.results import headlines, names
+from msproj.results.kin_headlines import partner_rows
 
 _MOST_PLANS = 4
 _FORMS = {"population": COUNT, "median_age": YEARS, "old_dependency_ratio": RATE, "tfr": RATE, "life_expectancy": YEARS}
+_OF_HOUSEHOLDS = {"households": COUNT, "one_person_households": COUNT, "mean_household_size": RATE}
 _Row = tuple[str, dict[float, str], bool]  # its label, its cell for each year, and whether it belongs to a step
 
 
@@ -66,6 +68,9 @@ def _projection(run: Run) -> str:
 
         header = ["", names.year(years[-1])]
         page += _plain([header, *slope_rows(run.record, run.tables, header)])
+    if "unions" in run.tables:
+        header = ["", *map(names.year, dates)]
+        page += _plain([header, *partner_rows(run.record, run.tables, header)])
     return page
 
 
@@ -98,8 +103,10 @@ def _indicators(run: Run) -> Iterator[_Row]:
         yield from (given := list(rows(name, form, name in ("tfr", "life_expectancy"))))
         if run.record["scenario"].get("constraints") and f"adjusted_{name}" not in totals:
             yield from (row for row, before in zip(rows(f"adjusted_{name}", form, True), given) if row[1] != before[1])
-    for name, total in totals.items():
-        yield from rows(name, None, isinstance(total, dict) and total.get("event", "population") != "population")
+    for name, form in _OF_HOUSEHOLDS.items() if run.record["scenario"].get("households") else ():
+        yield from rows(name, form, False)
+    for label, cells, _ in (row for name in totals for row in rows(name, None, False)):
+        yield label, cells, run.summary.years[-1] not in cells  # a total of events has no figure at the end
 
 
 def _plans(run: Run) -> Iterator[_Row]:

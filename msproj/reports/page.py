@@ -23,6 +23,7 @@ from msproj.reports.contrast import compared, comparison_figures, shares_a_chart
 from msproj.reports.evidence import estimation_figures, simulation_figures
 from msproj.reports.headline import headline
 from msproj.reports.inputs import input_figures
+from msproj.reports.kin import kin_figures
 from msproj.reports.life import life_table_figures
 from msproj.reports.listing import Listing
 from msproj.reports.maps import map_figures
@@ -57,6 +58,7 @@ def _figures_of(run: Run) -> Iterator[Figure]:
     }
     if command in drawers:
         yield from drawers[command](run)
+    yield from kin_figures(run)
     yield from slope_figures(run)
 
 

@@ -19,6 +19,7 @@ from msproj.reports.canvas import (
 )
 from msproj.reports.components import components_figure
 from msproj.reports.history import history_figure
+from msproj.reports.households import household_figures
 from msproj.reports.local import local_expectancy_figures
 from msproj.reports.plans import plan_figures
 from msproj.reports.pyramid import moving_pyramid
@@ -42,6 +43,7 @@ def projection_figures(run: Run) -> Iterator[Figure]:
             yield _growth(run, dimension)
     if len(run.tables.get("history", ())):
         yield history_figure(run)
+    yield from household_figures(run)
     yield from plan_figures(run, _step(run))
     for dimension in run.dimensions:
         if len(run.tables.get("moves", ())):

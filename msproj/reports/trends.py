@@ -23,6 +23,7 @@ from msproj.reports.canvas import (
 from msproj.reports.packing import SERIES_NUMBERS, thinned
 from msproj.results import names
 
+_OF_HOUSEHOLDS = {"households": "Households", "mean_household_size": "Mean household size (people)"}
 _MOST_TOTALS = 8
 STEP_NOTE = "Rates are shown at the start of their step."
 LOCAL_NOTE = "Local life expectancy is that of people who never leave."
@@ -42,6 +43,7 @@ def indicator_titles(run: Run) -> dict[str, str]:
         "life_expectancy": f"Life expectancy (years{_from_age(run)})",
         "median_age": "Median age (years)",
         "old_dependency_ratio": f"Old-age dependency ({float(old):g}+ / {float(young):g}–{float(old) - 1:g})",
+        **(_OF_HOUSEHOLDS if run.record["scenario"].get("households") else {}),
     } | {name: names.measure(name) for name in list(run.record["scenario"].get("totals", {}))[:_MOST_TOTALS]}
 
 

@@ -21,6 +21,7 @@ _MEASURES = {
     "start": "Population at the start",
     "end": "Population at the end",
     "net_abroad": "Net migration from abroad",
+    "one_person_households": "One-person households",
     "se": "Standard error",
 }
 _SEXES = {"female": "Females", "male": "Males", ALL: "Both sexes"}
