@@ -15,7 +15,7 @@ from msproj import limits
 INK, BAND, GREY = "#1F3A56", "#E8EEF4", "#595959"
 _WIDEST_LABEL = 45  # characters
 LINE = 15  # points
-_ONE_PAGE_WIDE = 300  # characters that are still legible across a landscape page
+_ONE_PAGE_WIDE = 230  # characters that are still legible across a landscape page
 _MOST_NOTES = 8
 
 
