@@ -95,17 +95,14 @@ def _local_expectancies(
         (pl.when(pl.col(name) != ALL).then(pl.col(name)) for name in run["states"]), ignore_nulls=True
     )
     table = table.select("sex", "value", label=state, date=pl.col(dated) if dated else None)
-    ranked = (
-        table.group_by("label", maintain_order=True)
-        .agg(pl.col("value").mean())
-        .sort("value", maintain_order=True)["label"]
-    )
-    ends = (
-        {ranked[0]: " (lowest)", ranked[-1]: " (highest)"} if len(ranked) > _MOST_STATES else dict.fromkeys(ranked, "")
-    )
     found: dict[tuple[str, str], dict[Any, float]] = {}
-    for sex, value, label, date in table.filter(pl.col("label").is_in(list(ends))).iter_rows():
-        found.setdefault((f"Local life expectancy, {label}{ends[label]}", sex), {})[date] = value
+    for (sex,), own in table.group_by("sex", maintain_order=True):
+        means = own.group_by("label", maintain_order=True).agg(pl.col("value").mean())
+        ranked = means.sort("value", maintain_order=True)["label"]
+        few = len(ranked) <= _MOST_STATES
+        ends = dict.fromkeys(ranked, "") if few else {ranked[0]: " (lowest)", ranked[-1]: " (highest)"}
+        for _, value, label, date in own.filter(pl.col("label").is_in(list(ends))).iter_rows():
+            found.setdefault((f"Local life expectancy, {label}{ends[label]}", sex), {})[date] = value
     return found
 
 

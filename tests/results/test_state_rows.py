@@ -54,3 +54,14 @@ def test_a_comparison_shows_the_states_that_differ_most():
     changes = [{"input": "transitions", "from": "north", "multiply": 0}]
     rows = shown(msproj.compare({"a": regions(), "b": regions(changes=changes), "c": regions()}))
     assert number(rows["north"][1]) > 0 > number(rows["south"][1]) and list(rows)[-1] == "c"
+
+
+def test_the_highest_life_expectancy_is_that_of_each_sex():
+    rates = [
+        {"sex": sex, "state": state, "value": 0.02 + 0.001 * (at if sex == "female" else 8 - at)}
+        for sex in ("female", "male")
+        for at, state in enumerate(MANY[:9])
+    ]
+    rows = shown(msproj.project(regions(MANY[:9], rates={"mortality": rates})))
+    assert rows["Local life expectancy, 00000 (highest), female"][0] == "50.00"
+    assert rows["Local life expectancy, 00008 (highest), male"][0] == "50.00"
