@@ -16,6 +16,7 @@ from msproj.analyses.years import reference_year
 from msproj.errors import InputError
 from msproj.progress import Progress, unwatched
 from msproj.reports import files as report_files
+from msproj.reports.workbook import request as workbook_request
 from msproj.results.folder import Warn
 from msproj.results.stored import read_folder
 from msproj.scenario.loading import Source, read_scenario
@@ -113,7 +114,7 @@ def project(
     from msproj.analyses.project.tables import projection_tables
 
     scenario, plan = _loaded(scenario), DrawPlan.of(draws, seed, keep_draws, Workers(jobs, scheduler))
-    model, view, notes = begin(scenario, by)
+    model, view, notes = begin(scenario, by, mapped=True)
     if indicator is not None and not sensitivity:
         raise InputError("--indicator names the number whose slopes --sensitivity gives. Add --sensitivity.")
     options: dict[str, Any] = {"by": by, "detail": detail}
@@ -122,18 +123,20 @@ def project(
         if sensitivity:
             from msproj.analyses.sensitivity.projection import tables_with_slopes
 
-            tables, chosen = tables_with_slopes(model, view, detail, notes, shown, indicator or "population")
+            tables, chosen = tables_with_slopes(model, view, detail, notes, shown, indicator or "population", not by)
             options |= {"sensitivity": True, "indicator": str(chosen)}
         else:
-            tables = projection_tables(model, view, detail, notes, shown)
+            tables = projection_tables(model, view, detail, notes, shown, groups=not by)
         tables |= history_tables(model, view)
         if plan is None:
             return finish(scenario, "project", tables, notes, view.states, **options)
         from msproj.analyses.draws import Projected, finish_with_draws
+        from msproj.analyses.project.groups import with_groups
 
         if sensitivity:
             notes.assume("the sensitivity is that of the central projection, and has no quantiles")
-        numbers = Projected(view, tuple(tables["indicators"]["indicator"].unique(maintain_order=True)))
+        names = tuple(tables["indicators"]["indicator"].unique(maintain_order=True))
+        numbers = Projected(with_groups(model, view, not by), names)
         return finish_with_draws(scenario, "project", tables, notes, numbers, None, plan, progress, **options)
 
 
@@ -309,7 +312,7 @@ def check(scenario: Scenario | Source) -> Result:
 
         check_records(scenario)
     if not spec.estimate or spec.rates.mortality or spec.probabilities.mortality:
-        model, _, notes = begin(scenario)
+        model, _, notes = begin(scenario, mapped=True)
         try_everything(model, notes)
         if spec.simulation:
             scenario._individuals.people(model.horizon is not None and model.population is None, notes)
@@ -322,24 +325,36 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
 
 
 def report(
-    results: Finished | Sequence[Finished], out: str | os.PathLike[str] | None = None, *, charts: str | None = None
+    results: Finished | Sequence[Finished],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    charts: str | None = None,
+    workbook: bool = False,
+    age_groups: Sequence[float] | str | None = None,
 ) -> Path:
     """Write one HTML report on results or their folders, and return its path. Several give a comparison.
 
     `out` is a folder, or a file that ends in .html. By default the report goes into the one folder that was given,
-    or else into results/report. `charts` also writes the figures, as "svg" or "png".
+    or else into results/report. `charts` also writes the figures, as "svg" or "png". `workbook` also writes
+    results.xlsx, with broad `age_groups` from these lower bounds; an `out` that ends in .xlsx is the workbook alone.
     """
     said: list[str] = []
-    path = write_report(results, out, charts, said.append)
+    path = write_report(results, out, charts, said.append, workbook, age_groups)
     for warning in said:
         warnings.warn(warning, stacklevel=2)
     return path
 
 
 def write_report(
-    results: Finished | Sequence[Finished], out: str | os.PathLike[str] | None, charts: str | None, warn: Warn
+    results: Finished | Sequence[Finished],
+    out: str | os.PathLike[str] | None,
+    charts: str | None,
+    warn: Warn,
+    workbook: bool = False,
+    age_groups: Sequence[float] | str | None = None,
 ) -> Path:
-    report_files.check_request(True, charts)
+    page = report_files.has_page(None if out is None else Path(out), workbook, charts, warn)
+    workbook = workbook or not page
     given = [results] if isinstance(results, Result | str | os.PathLike) else list(results)
     if not given:
         raise InputError("a report needs at least one result.")
@@ -348,13 +363,14 @@ def write_report(
         [result.run for result in opened], [None if isinstance(one, Result) else str(one) for one in given]
     )
     runs = {name: (result.run, result.tables) for name, result in zip(names, opened)}
+    wanted = report_files.Wanted(page, charts, workbook, workbook_request.checked(runs, workbook, age_groups))
     if (
         len(given) == 1
         and not isinstance(given[0], Result)
         and Path(out or given[0]).resolve() == Path(given[0]).resolve()
     ):
-        return report_files.add_to_results(runs, Path(given[0]), charts, warn)
-    return report_files.write_apart(runs, Path(out or "results/report"), charts, warn)
+        return report_files.add_to_results(runs, Path(given[0]), wanted, warn)
+    return report_files.write_apart(runs, Path(out or "results/report"), wanted, warn)
 
 
 def inspect(file: str | os.PathLike[str], *, options: Mapping[str, Any] | None = None) -> Inspection:
