@@ -173,15 +173,16 @@ class _System:
         counts, gaps, end, sizes = map(plain, (*given, sizes))
         weights, emptied = np.abs(counts) * self.free, np.zeros(len(end), dtype=bool)
         held = np.zeros_like(counts)
+        few = max(1, 1e-6 * end.sum())  # an empty cell's events carry the round-off of the whole population
         for _ in range(_ROUNDS):
             rows = sparse.vstack([matrix, self.effect[emptied]]).tocsr()
             wanted = np.concatenate([gaps, -end[emptied]])
             change = held + weights * (rows.T @ _multipliers(rows, weights, wanted - rows @ held))
-            unmet = np.abs(rows @ change - wanted) > _MET * np.maximum(np.concatenate([sizes, end[emptied]]), 1)
+            unmet = np.abs(rows @ change - wanted) > _MET * np.maximum(np.concatenate([sizes, end[emptied]]), few)
             if unmet.any():
                 raise self._conflict(names, unmet, emptied, bool(held.any()))
             negative = (counts + change < np.minimum(counts, 0) - _MET * weights) & (self.kinds != "net_migration")
-            below = (end + self.effect @ change < -_MET * np.maximum(end, 1e-3)) & ~emptied
+            below = (end + self.effect @ change < -_MET * np.maximum(end, 1e-3 * few)) & ~emptied
             if not negative.any() and not below.any():
                 if not any(map(is_traced, given)):
                     return change
