@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,12 @@ from msproj.explore.projection import Projection
 from msproj.model.view import View
 
 _MOST_ROWS = 20
-_AT_A_DATE = ("population", "median_age", "old_dependency_ratio", "share")
+_OF_HOUSEHOLDS = {
+    "households": ("Households", 0),
+    "one_person_households": ("One-person households", 0),
+    "mean_household_size": ("Mean household size", 3),
+}
+_AT_A_DATE = ("population", "median_age", "old_dependency_ratio", "share", *_OF_HOUSEHOLDS)
 # Each indicator's title, and the decimals that it is shown with.
 _INDICATORS = {
     "population": ("Population", 0),
@@ -58,7 +64,8 @@ class Outcome:
     def _first(self) -> Iterator[dict[str, Any]]:
         """What the steps alone tell."""
         model, ledgers = self.model, [stage.ledger for stage in self.projection.stages]
-        stocks = of_stocks(model, View.of(ONE_STATE), self.people[..., self.inside].sum(axis=-1, keepdims=True))
+        people = self.people[..., self.inside].sum(axis=-1, keepdims=True)
+        stocks = of_stocks(replace(model, households=None), View.of(ONE_STATE), people)
         found = {name: values[:, 0, 0] for name, values in stocks.items()}
         events = {"births": [one.newborn for one in ledgers], "deaths": [one.deaths.sum(axis=-2) for one in ledgers]}
         for name, counts in events.items():
@@ -76,8 +83,11 @@ class Outcome:
             years, values = found.setdefault((name, sex), ([], []))
             years.append(year)
             values.append(value)
-        for name in (*_INDICATORS, *(name for name in self.model.totals if name not in _INDICATORS)):
-            title, decimals = _INDICATORS.get(name, (name, None))
+        known = (
+            {"population": _INDICATORS["population"]} | (_OF_HOUSEHOLDS if self.model.households else {}) | _INDICATORS
+        )
+        for name in (*known, *(name for name in self.model.totals if name not in known)):
+            title, decimals = known.get(name, (name, None))
             is_life = name in _INDICATORS and name.endswith("life_expectancy")
             if is_life and ("local" in name) != bool(self.labels):  # a state's share of a life is another matter
                 continue

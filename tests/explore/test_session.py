@@ -1,6 +1,10 @@
 """A session follows its files, keeps the meaning of its settings, and lets the latest request win."""
 
+import json
+from math import exp
+
 import pytest
+from demography.families import models
 from exploring import Explorer, path_of, small, write
 
 from msproj.explore import projection
@@ -64,3 +68,12 @@ def test_a_large_model_keeps_no_steps_and_gives_the_same_numbers(tmp_path, monke
     kept = Explorer(path).choose("far").set("Total fertility", 3)
     monkeypatch.setattr(projection, "_CELLS_KEPT", 0)
     assert Explorer(path).choose("far").set("Total fertility", 3) == kept
+
+
+def test_a_model_of_households_shows_them(tmp_path):
+    """A separation makes two households of one."""
+    moves = [{"from": "partner", "to": "single", "value": 0.1}]
+    keys = models.small(models.people("partner", 0, 10, 100), moves=moves, top=1, ages={"width": 5, "open": 20})
+    answer = Explorer(write(tmp_path / "base.yaml", json.loads(json.dumps(keys)))).run()
+    assert path_of(answer, "households") == pytest.approx({0: 100, 5: 200 - 100 * exp(-0.5)})
+    assert path_of(answer, "mean_household_size")[0] == 2
