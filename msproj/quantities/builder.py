@@ -270,7 +270,9 @@ class Builder(Sources):
             self.quantity(term, space, replace(inner, count=scope.count and term[0].path == counted)) for term in terms
         ]
         if not scope.complete:
-            warn_of_gaps(self, terms, built, space, scope)
+            # A table of people may lack combinations of labels, as it may outside a product.
+            sparse = counted if space.role.name == "population" and self.axes.states.crossed else None
+            warn_of_gaps(self, terms, built, space, scope, sparse)
         return self._joined(operations.multiplied, np.logical_and, built)
 
     def _joined(self, operation: Callable[..., Array], coverage: Any, terms: Sequence[CoveredField]) -> CoveredField:

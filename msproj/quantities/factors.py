@@ -10,16 +10,22 @@ import numpy as np
 from msproj.arrays import Array, anywhere, first_cell
 from msproj.quantities.sources import LocatedPart, Sources
 from msproj.quantities.space import CoveredField, Scope, Space
+from msproj.scenario.document import KeyPath
 
 
 def warn_of_gaps(
-    sources: Sources, terms: Sequence[list[LocatedPart]], built: Sequence[CoveredField], space: Space, scope: Scope
+    sources: Sources,
+    terms: Sequence[list[LocatedPart]],
+    built: Sequence[CoveredField],
+    space: Space,
+    scope: Scope,
+    sparse: KeyPath | None = None,
 ) -> None:
     """An age pattern may leave ages out, and shares destinations. A whole sex or state that is absent is a gap."""
     for term, one in zip(terms, built):
         others = [other for other in built if other is not one]
         expected = reduce(np.logical_and, [other.covered for other in others], scope.needed)
-        if not others or "to" in one.named:
+        if not others or "to" in one.named or (term[0].path == sparse and term[0].part.source == "file"):
             continue
         listed_cells = all(leaf.part.source in ("value", "by_year") for leaf in term)
         lost = expected & ~(one.covered if listed_cells else anywhere(one.covered, 1, keepdims=True))

@@ -58,7 +58,9 @@ def _impossible(spec: Spec, model: Model, stated: dict[str, Any]) -> Iterator[tu
     method, without = model.method, "or add movers: {risks: all}."
     if method.death_shares:
         exits = {name: model.measures[name] for name in EXITS if name in model.measures}
-        if other := [name for name, one in exits.items() if one.interval or not (one.probability and one.by_cohort)]:
+        if model.households:
+            yield "movers.risks", "cannot go with households, which needs rates. Say movers: {risks: all}."
+        elif other := [name for name, one in exits.items() if one.interval or not (one.probability and one.by_cohort)]:
             why = f"needs probabilities for each cohort over the step, and {' and '.join(other)} are given otherwise."
             yield "movers.risks", f"{why} Give them under probabilities with age_at: end or start, {without}"
         elif any(one.among_survivors for one in exits.values()):

@@ -10,6 +10,7 @@ import numpy as np
 
 from msproj.arrays import Array
 from msproj.axes import Axes
+from msproj.demography.events import EventSet
 from msproj.demography.families.layout import Layout, Role
 from msproj.demography.flows import Pairs, independent
 from msproj.errors import InputError, Problems, listed, suggestion
@@ -33,6 +34,15 @@ def _written(label: str) -> str:
 
 def _list(labels: Iterable[str]) -> str:
     return f"[{', '.join(map(_written, labels))}]"
+
+
+def as_weights(layout: Layout) -> str:
+    """The weights of a total that is the number of households."""
+    single, partnered = (
+        f"{_written(layout.position_dimension)}: {_list(layout.labels[at] for at in layout.having(role))}"
+        for role in ("single", "partnered")
+    )
+    return f"[{{{single}, value: 1}}, {{{partnered}, value: 0.5}}]"
 
 
 def layout_of(written: WrittenScenario, axes: Axes, notes: Notes) -> Layout:
@@ -131,6 +141,28 @@ def check_households(written: WrittenScenario, model: Model, layout: Layout, net
     for path, message in _impossible(model, layout, bool(net and net.is_residual)):
         problems.found.append(InputError(message, model.places.get(path) or written.place(*path.split("."))))
     problems.raise_any()
+    _tell_of_widowhood(model, layout)
+
+
+def _tell_of_widowhood(model: Model, layout: Layout) -> None:
+    """As a rate, a move from a partnered position is a separation. As a count, it has the widowed too."""
+
+    def counts_widowed(events: EventSet) -> bool:
+        if events.kind != "moves" or events.destinations is None or layout.widowed != layout.single:
+            return False
+        ends = events.destinations & (layout.position == layout.widowed)
+        return bool((events.cells & layout.is_in("partnered")).any() and ends.any())
+
+    text = (
+        f'counts the widowed among the moves to "{layout.labels[layout.widowed]}", and not only separations. To keep '
+        f"them apart, add a label to {layout.position_dimension} and name it under households, as widowed"
+    )
+    for total in model.totals.values():
+        if counts_widowed(total.events):
+            model.notes.assume(f"{total.key} {text}")
+    for constraint in model.constraints:
+        if any(map(counts_widowed, constraint.condition.events)):
+            model.notes.warn(f"{constraint.condition.name} {text}")
 
 
 def _impossible(model: Model, layout: Layout, has_residual: bool) -> Iterator[tuple[str, str]]:

@@ -73,5 +73,9 @@ def named_total(selector: Selector, name: str, path: KeyPath) -> Total:
     totals = selector.model.totals
     if name not in totals:
         remedy = suggestion(name, list(totals)) if totals else f"Add it, as in totals: {{{name}: 0.4}}."
+        if (layout := selector.model.households) and name == "households":
+            from msproj.resolve.households import as_weights
+
+            remedy = f"Name dwellings in its place, and add under totals\n    dwellings: {as_weights(layout)}"
         raise InputError(f'"{name}" is not one of the totals. {remedy}', selector.place(path))
     return totals[name]

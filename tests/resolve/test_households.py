@@ -44,6 +44,7 @@ def with_moves(*moves):
     ("change", "words"),
     [
         ({"households": True}, "households: {with_parents: child, partnered: partner}"),
+        ({"convention": "insee"}, "cannot go with households, which needs rates. Say movers: {risks: all}"),
         ({"sexes": ["female"]}, "Say sexes: [female, male]"),
         ({"ages": {"start": 15, "width": 5, "open": 70}}, "needs ages from 0"),
         (with_households(partnered="married"), "must all be labels of one dimension"),

@@ -13,7 +13,8 @@ from msproj.axes import AGE, SEX, States
 from msproj.demography.constraints import Condition
 from msproj.demography.families.base import disagreements, reconciled
 from msproj.demography.families.layout import Layout
-from msproj.demography.families.step import conditions_of, family_step
+from msproj.demography.families.step import Conditions, conditions_of, family_step
+from msproj.demography.flows import Flows
 from msproj.demography.forces import Forces
 from msproj.demography.ledger import Ledger
 from msproj.demography.stepper import AnyStep
@@ -26,6 +27,14 @@ from msproj.results.frames import Axis, Tables, labelled, long, numbered, state_
 
 _LARGE_ADJUSTMENT = 1e-3  # of the population
 _MANY_BEYOND_TOP = 0.01  # of the births
+_BY_ADJUSTMENT = (
+    f"to make households add up, the final adjustment added or removed {WORST}. Check that partners and "
+    "children migrate in like numbers, or use narrower age groups. adjustments has the details"
+)
+_BY_CONSTRAINTS = (
+    f"to meet the constraints, the final adjustment added or removed {WORST}. Households add up, but by the least "
+    "change to all their moves, and not by their own rules. For more or fewer unions or separations, use changes"
+)
 
 
 def consistent_base(model: Model, layout: Layout, people: Array, notes: Notes) -> Array:
@@ -60,13 +69,14 @@ def consistent_base(model: Model, layout: Layout, people: Array, notes: Notes) -
 
 
 def household_step(
-    model: Model, layout: Layout, forces: Forces, when: When
+    model: Model, layout: Layout, forces: Forces, conditions: Conditions, when: When
 ) -> tuple[AnyStep, Ledger, dict[str, Array], list[tuple[Condition, None]]]:
     """With the conditions that the final adjustment is to meet."""
     assert when.population is not None
     for name, migrants in forces.migrants.items():
         _require_possible(model, layout, name, migrants.counts)
-    return *family_step(layout, forces, when.population, when.notes), [(one, None) for one in conditions_of(layout)]
+    own = [(one, None) for one in conditions_of(layout)]
+    return *family_step(layout, forces, when.population, when.notes, conditions), own
 
 
 def _require_possible(model: Model, layout: Layout, name: str, counts: Array) -> None:
@@ -131,6 +141,18 @@ def _areas_shown(layout: Layout, view: View) -> tuple[list[Axis], Array]:
     return [state_axis(shown)], np.ravel_multi_index(tuple(kept.values()), shown.shape)
 
 
+def _as_events(layout: Layout, added: Flows) -> Iterator[tuple[str, Array]]:
+    """The moves that constraints added, by state. Deaths fix the widowed, so other ends of unions are separations."""
+    pairs, couple, at_home = added.pairs, layout.is_in("partnered"), layout.is_in("with_parents")
+    for name, origins, destinations, who in (
+        ("unions", ~couple, couple, layout.axes.only_mothers),
+        ("separations", couple, layout.is_in("single", "with_parents"), layout.axes.only_mothers),
+        ("left_home", at_home, ~at_home, True),
+    ):
+        counts = (added.values() * who).sum(axis=(SEX, AGE))
+        yield name, pairs.by_origin(counts * origins[pairs.origin] * destinations[pairs.destination])
+
+
 class HouseholdRecord:
     def __init__(self, layout: Layout, view: View, notes: Notes) -> None:
         self.layout, self.notes = layout, notes
@@ -150,14 +172,17 @@ class HouseholdRecord:
         self.living.append(np.stack([self._by_area(people * cells) for cells in self.arrangements.values()], axis=-1))
 
     def add_step(self, ledger: Ledger, events: dict[str, Array], when: When, constrained: bool) -> None:
-        moved = np.abs(ledger.corrections[0].transitions.values()).sum(axis=(SEX, AGE))
-        adjusted = self._by_area(ledger.corrections[0].transitions.pairs.by_origin(moved))
+        layout, added = self.layout, ledger.corrections[0].transitions
+        pairs, place = added.pairs, layout.position * (layout.top + 1) + layout.children
+        moved = np.abs(added.values()).sum(axis=(SEX, AGE)) * (place[pairs.origin] != place[pairs.destination])
+        adjusted = self._by_area(pairs.by_origin(moved))
         by_area = {name: sum_by(counts, self.shown, len(adjusted)) for name, counts in events.items()}
+        for name, counts in _as_events(layout, added) if constrained else ():
+            by_area[name] = np.maximum(by_area[name] + self._by_area(counts), 0)
         self.events.append(by_area | {"final_adjustment": adjusted})
-        if (share := adjusted.sum() / max(ledger.end.sum(), 1e-300)) > _LARGE_ADJUSTMENT and not constrained:
+        if (share := adjusted.sum() / max(ledger.end.sum(), 1e-300)) > _LARGE_ADJUSTMENT:
             self.notes.warn(
-                f"to make households add up, the final adjustment added or removed {WORST}. Check that partners and "
-                "children migrate in like numbers, or use narrower age groups. adjustments has the details",
+                _BY_CONSTRAINTS if constrained else _BY_ADJUSTMENT,
                 f"{adjusted.sum():,.0f} moves ({share:.2%} of the population) in the step from {when.year:g}",
                 share,
             )

@@ -28,6 +28,10 @@ if TYPE_CHECKING:
     from msproj.model.plans import Plan
 
 _LARGEST = 1e150
+_NO_HOUSEHOLDS = (
+    "no moves make the households add up. Check that children migrate with enough adults, or adults with enough "
+    "children, and that the top number of children leaves room for all."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +94,7 @@ def _stage(model: Model, stepper: Stepper, inputs: StepInputs, conditions: list[
     if model.households:
         from msproj.analyses.project.households import household_step
 
-        step, ledger, events, own = household_step(model, model.households, forces, when)
+        step, ledger, events, own = household_step(model, model.households, forces, conditions, when)
         ledger = _constrained(model, ledger, [*conditions, *own], when)
         return Stage(when, inputs, step.forces, step, ledger, household_events=events)
     step = stepper.step(forces)
@@ -149,8 +153,8 @@ def _constrained(model: Model, ledger: Ledger, conditions: list[Any], when: When
     try:
         return constrained(ledger, model.axes, conditions)
     except SolutionError as error:
-        place = model.places["constraints" if model.constraints else "households"]
-        raise SolutionError(f"in the step from {when.year:g}, {error.message}", place) from None
+        key, why = ("constraints", error.message) if model.constraints else ("households", _NO_HOUSEHOLDS)
+        raise SolutionError(f"in the step from {when.year:g}, {why}", model.places[key]) from None
 
 
 def shared_out(model: Model, people: Array, date: When) -> Array:

@@ -72,7 +72,8 @@ class Record:
         self._add_population(base, years[0])
         for done, stage in enumerate(stages, start=1):
             if done == 1:
-                warn_of_levels(stage.forces, self.notes)
+                # The rates that households add are no slip of the user's, and are high in states that are nearly empty.
+                warn_of_levels(self.model.forces_of(stage.inputs) if self.households else stage.forces, self.notes)
                 self._warn_of_no_entrants(stage)
             self._add_step(stage)
             self._add_population(stage.ledger.end, years[done])
@@ -157,6 +158,8 @@ class Record:
             tables[name] = moves_table(
                 [steps, sex, *([age] if name == "moves_by_age" else [])], states, pairs, {"moves": counts}
             )
+            if self.households:  # moves that also change the other dimension, in different ways, have the same labels
+                tables[name] = tables[name].group_by(tables[name].columns[:-1], maintain_order=True).sum()
         if self.detail:
             tables["events"] = long([steps, sex, age, state_axis(states)], _stacked(self.events))
         if self.adjustments:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from msproj.arrays import Array
-from msproj.demography.constraints import Condition, Sum
+from msproj.demography.constraints import Condition, Sum, constrained
 from msproj.demography.events import EventSet
 from msproj.demography.families.consequences import Consequences, Links
 from msproj.demography.families.first_part import NeverNegative
@@ -20,15 +21,23 @@ from msproj.demography.inverse import as_rates
 from msproj.demography.ledger import Ledger
 from msproj.demography.step import Step
 from msproj.demography.stepper import AnyStep, make_step
+from msproj.errors import SolutionError
 from msproj.notes import Notes
 
 _ROUNDS = 40
 _RAKED_ROUNDS = 3  # the ages of partners and children hardly change after these
 _SETTLED = 1e-7  # of an area's person-years
 
+Conditions = Sequence[tuple[Condition, Array | None]]
 
-def family_step(layout: Layout, forces: Forces, start: Array, notes: Notes) -> tuple[AnyStep, Ledger, dict[str, Array]]:
-    """The step, its accounts before the final adjustment, and the households' events by area."""
+
+def family_step(
+    layout: Layout, forces: Forces, start: Array, notes: Notes, conditions: Conditions = ()
+) -> tuple[AnyStep, Ledger, dict[str, Array]]:
+    """The step, its accounts before the final adjustment, and the households' events by area.
+
+    The births, deaths and migrants that the scenario's `conditions` will add have their consequences like any other.
+    """
     forces = as_rates(forces, notes)[0]
     stated, links = Stated.of(layout, forces), None
     # Net emigrants may be missing from a state until the moves into it are known.
@@ -42,7 +51,7 @@ def family_step(layout: Layout, forces: Forces, start: Array, notes: Notes) -> t
         found = Consequences(layout, stated, tally, links, forces.mother_moves)
         transitions, said = stated.others + found.flows, Notes()
         step, ledger = _taken(layout, replace(lenient, transitions=transitions), start, said)
-        assumed, counts = counts[..., 0, :, :, :], Tally.counts(layout, stated, ledger)
+        assumed, counts = counts[..., 0, :, :, :], Tally.counts(layout, stated, _meeting(layout, ledger, conditions))
         miss = counts[..., 0, :, :, :] - assumed
         missed, years = (np.abs(cells).sum(axis=(-3, -2)) @ members for cells in (miss, assumed))
         if done >= _RAKED_ROUNDS:
@@ -53,6 +62,13 @@ def family_step(layout: Layout, forces: Forces, start: Array, notes: Notes) -> t
         return *_taken(layout, replace(forces, transitions=transitions), start, notes), found.events
     notes.include(said)
     return step, ledger, found.events
+
+
+def _meeting(layout: Layout, ledger: Ledger, conditions: Conditions) -> Ledger:
+    try:
+        return constrained(ledger, layout.axes, conditions) if conditions else ledger
+    except SolutionError:  # a later round may meet them. If none does, the final adjustment says so
+        return ledger
 
 
 def _taken(layout: Layout, forces: Forces, start: Array, notes: Notes) -> tuple[AnyStep, Ledger]:

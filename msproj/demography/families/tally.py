@@ -100,7 +100,8 @@ class Tally:
         jumps, jumpers = ledger.jumps
         arrivals = ledger.immigration + np.maximum(ledger.net_migration, 0)
         departures = ledger.emigrants + np.maximum(-ledger.net_migration, 0)
-        for flows, people in ((stated.others, years), (jumps, jumpers)):
+        added = ((spell.transitions, spell.passage.exposure) for spell in ledger.corrections)
+        for flows, people in ((stated.others, years), (jumps, jumpers), *added):
             between = _only(flows, layout.area, changed=True)
             arrivals, departures = arrivals + between.inflow(people), departures + between.outflow * people
         left = _only(_only(jumps, layout.area, changed=False), layout.position, changed=True).outflow * jumpers

@@ -1,15 +1,19 @@
 """The household model's results, and how it goes with a projection's other keys."""
 
 from math import exp
+from pathlib import Path
 
+import polars as pl
 import pytest
+import yaml
 from demography.families.models import SEXES, assert_adds_up, by_sex_and_age, people, small
-from support import total, value, values
+from support import refusal, total, value, values
 
 import msproj
 from msproj.reports.canvas import Run
 from msproj.reports.households import household_figures
 
+EXAMPLE = Path(__file__).parents[3] / "configs" / "households.yaml"
 MOVES = [
     {"from": "child", "to": "single", "age": "20+", "value": 0.1},
     {"from": "single", "to": "partner", "age": "20+", "value": 0.05},
@@ -87,7 +91,107 @@ def test_constraints_are_met_together_with_the_households():
     assert_adds_up(result)
     assert total(result["components"], "births") == pytest.approx(350)
     assert total(result.population, "population", year=5, position="partner") == pytest.approx(2200)
-    assert total(result["household_events"], "count", event="final_adjustment") > 10
+    assert total(result["household_events"], "count", event="final_adjustment") > 5  # for the partners alone
+
+
+def test_deaths_that_a_constraint_adds_leave_widows():
+    """Only men die, so every woman keeps her household."""
+    keys = small(
+        people("partner", 0, 40, 1000), mortality=[{"sex": "male", "value": 0.01}, {"sex": "female", "value": 0}]
+    )
+    keys["rates"]["transitions"].append({"from": "partner", "to": "single", "value": 0})
+    result = msproj.project(keys | {"constraints": [{"total": {"event": "deaths"}, "value": 30}]})
+    assert total(result["household_events"], "count", event="widowed") == pytest.approx(150)
+    assert total(result["household_events"], "count", event="final_adjustment") < 0.01
+
+
+def test_births_that_a_constraint_adds_go_to_their_mothers():
+    """As with the fertility that gives as many, but for when in the step they are born."""
+    wanted = msproj.project(family(changes=[{"input": "fertility", "multiply": 1.5}]))
+    held = [{"total": {"event": "births"}, "value": total(wanted["components"], "births") / 5}]
+    result = msproj.project(family(constraints=held))
+    assert values(result["households"], "households") == pytest.approx(
+        values(wanted["households"], "households"), rel=0.01, abs=0.01
+    )
+
+
+def test_moves_between_regions_that_a_constraint_adds_need_no_final_adjustment():
+    held = [{"total": {"dimension": "region", "from": "country", "to": "town"}, "value": 200}]
+    result = msproj.project(in_regions(constraints=held))
+    assert_adds_up(result, ["region"])
+    assert total(result["household_events"], "count", event="final_adjustment") < 1
+
+
+def test_the_events_are_those_that_a_constraint_leaves():
+    held = [{"total": {"sex": "female", "dimension": "position", "to": "partner"}, "value": 30}]
+    result = msproj.project(family(constraints=held))
+    assert total(result["household_events"], "count", event="unions") == pytest.approx(150, rel=1e-3)
+    assert any("For more or fewer unions or separations, use changes" in line for line in result.warnings)
+
+
+def test_a_count_of_separations_is_said_to_have_the_widowed():
+    ended = {"dimension": "position", "from": "partner", "to": "single"}
+    keys = family(totals={"ends": ended | {"weight": 1}}, constraints=[{"name": "splits", "total": ended, "value": 70}])
+    result = msproj.check(keys)
+    assert any("splits counts the widowed" in line for line in result.warnings)
+    assert any("ends counts the widowed" in line for line in result.assumptions)
+
+
+def test_each_move_has_one_row(plain):
+    moves = plain["moves"]
+    assert not moves.drop("moves").is_duplicated().any()
+    unions = total(moves, "moves", sex="female", dimension="position", to="partner")
+    assert unions == pytest.approx(total(plain["household_events"], "count", event="unions"), rel=1e-4)
+
+
+def test_billions_of_people_have_the_households_of_a_million():
+    def households(scale):
+        overrides = {
+            "population": {
+                "file": str(EXAMPLE.parents[1] / "sample_inputs/illustrative/households.csv"),
+                "scale": scale,
+            }
+        }
+        result = msproj.project(msproj.load(EXAMPLE, overrides=overrides | {"horizon.end": 2030}))
+        return result["households"]["households"].to_numpy() / scale
+
+    assert households(1000) == pytest.approx(households(1))
+
+
+def test_children_whom_nobody_can_take_are_not_blamed_on_constraints():
+    keys = small(people("single", 0, 30, 10, "male"), immigration=[people("child", 0, 5, 10)])
+    with pytest.raises(msproj.SolutionError, match="Check that children migrate with enough adults"):
+        msproj.project(keys)
+
+
+def test_only_the_stated_rates_are_judged_for_their_scale():
+    """With single years, the few couples with many children lose them at a great rate."""
+    keys = small(
+        people("partner", 2, 30, 1),
+        people("child", 0, 10, 1),
+        moves=[{"from": "child", "to": "single", "value": 8}],
+        ages={"width": 1, "open": 35},
+        horizon={"start": 0, "end": 1},
+        mortality=0.02,
+    )
+    keys["rates"]["transitions"].append({"from": "partner", "to": "single", "value": 0.5})
+    assert not [line for line in msproj.project(keys).warnings if "moves per person" in line]
+
+
+def test_a_table_of_people_may_lack_states_in_a_product_too():
+    base = msproj.project(family()).population.filter(pl.col("population") > 0, year=0).drop("year")
+    keys = in_regions()
+    nobody = msproj.project(family()).population.filter(year=0, position="single", children="0").drop("year")
+    keys["population"]["product"][0] = pl.concat([base, nobody]).unique()
+    assert not [line for line in msproj.check(keys).warnings if "this factor has nothing" in line]
+
+
+def test_a_plan_on_households_is_offered_the_total_that_counts_them():
+    keys = family(immigration=[people("single", 0, 30, 4)])
+    plan = {"change": 50, "adjust": "immigration"}
+    said = refusal(lambda: msproj.project(keys | {"targets": {"totals": {"households": plan}}}), "Name dwellings")
+    keys |= {"totals": yaml.safe_load(said.splitlines()[-1]), "targets": {"totals": {"dwellings": plan}}}
+    assert total(msproj.project(keys)["households"], "households", year=5) == pytest.approx(2250)
 
 
 def test_a_plan_for_dwellings_is_met_by_whole_households():
