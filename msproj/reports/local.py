@@ -39,12 +39,11 @@ def local_expectancy_figures(run: Run, indicators: pl.DataFrame, dimension: Dime
             y=alt.Y("label:N", title=None, sort=shown),
             color=sex_colour(run.sexes),
             shape=alt.Shape("step:N", legend=alt.Legend(title="step") if dated else None),
-            tooltip=[alt.Tooltip("label:N", title=dimension.name), "sex:N", alt.Tooltip("value:Q", format=".2f")],
+            tooltip=[dimension.tooltip, "sex:N", alt.Tooltip("value:Q", format=".2f")],
         )
     )
     caption = sentences(
-        "For people who never leave: a region's usual life expectancy, and local_life_expectancy in the tables. "
-        "There, a state's life_expectancy is the years that the whole cohort spends in it.",
+        "For people who never leave, as a region's life expectancy is usually stated.",
         f"These are the {half} highest and lowest of {len(labels):,}." * (len(shown) < len(labels)),
     )
     yield canvas.figure(
