@@ -143,6 +143,7 @@ class _Teller:
         yield self._migration()
         yield from self._moves()
         if self.projects:
+            yield from self._households()
             yield from self._rules()
         yield from self._uncertainty()
         yield self._method()
@@ -277,6 +278,26 @@ class _Teller:
         return (
             moves.with_columns(value=pl.col("moves_out") / (pl.col("until") - pl.col("year"))) if len(moves) else None
         )
+
+    def _households(self) -> Iterator[Statement]:
+        if not (given := self.scenario.get("households")):
+            return
+        share = given.get("with_father", 0)
+        text = [
+            "A household is a couple or one adult, with their children at home, of any age.",
+            "Unions and separations are the harmonic mean of what the two sexes' rates give.",
+            "Widowhood and children at home follow from deaths, births and leaving home, and count among the moves.",
+            f"Children stay with the father in {100 * share:.3g}% of separations."
+            if share
+            else "After a separation, children stay with the mother.",
+        ]
+        roles = {"with_parents": "With their parents", "partnered": "With a partner", "institution": "In no household"}
+        basis = [f"{words}: {both(map(names.label, given[key]))}." for key, words in roles.items() if given.get(key)]
+        if given.get("within"):
+            basis.append(f"A household's members share their {both(map(names.label, given['within']))}.")
+        if given.get("base") == "adjust":
+            basis.append("The base population is adjusted, if need be, until its households add up.")
+        yield Statement("Households", " ".join(text), " ".join(basis))
 
     def _rules(self) -> Iterator[Statement]:
         plans = self.scenario.get("targets", {}).get("totals", {})

@@ -8,6 +8,7 @@ import polars as pl
 
 from msproj.axes import ALL
 from msproj.reports.workbook.book import Column, Table
+from msproj.reports.workbook.households import household_tables
 from msproj.reports.workbook.scenarios import Scenarios, form_for
 from msproj.results import names
 from msproj.summary.states import EVENTS, StateSummary
@@ -16,13 +17,14 @@ _SHARE, _SIGNED_SHARE = "0.0%", "+0.0%;-0.0%;0.0%"
 _FORMS = {"median_age": "0.0", "mean_age_at_childbearing": "0.0", "tfr": "0.00", "growth_rate": "0.00%"}
 _FORMS |= {"life_expectancy": "0.0", "local_life_expectancy": "0.0", "share": _SHARE}
 _ELSEWHERE = ("population", "births", "deaths", "local_life_expectancy", "adjusted_local_life_expectancy")
+_COUNTS = ("households", "one_person_households", "private_population")
 _LOCAL = "Life expectancy in a state or group is the local one: that of people who never leave it."
 _WITHIN = "Moves are between states. Those within a total or a group are not counted."
 
 
 def tables_of(runs: Scenarios) -> Iterator[Table]:
     found = [*_summary(runs), *_against_baseline(runs), _population(runs), *_intervals(runs), *_ages(runs)]
-    found += [*_components(runs), *_indicators(runs)]
+    found += [*_components(runs), *_indicators(runs), *household_tables(runs)]
     return (part for table in found for part in table.parts())
 
 
@@ -229,7 +231,7 @@ def _indicators(runs: Scenarios) -> Iterator[Table]:
                     ("median_age", "_ratio", "share")
                 )
                 words = _of_sex(names.measure(name), sex) + " a year" * (of_step and name in totals)
-                form = form_for(own["value"]) if name in totals else _form(name)
+                form = form_for(own["value"]) if name in (*totals, *_COUNTS) else _form(name)
                 labels = {"indicator": pl.lit(words), "form": pl.lit(form), "of_step": pl.lit(of_step)}
                 found.append(_figures(own, summary).with_columns(until=pl.col("year") + summary.step, **labels))
         return pl.concat(found) if found else summary.indicator("population").clear()
