@@ -167,5 +167,5 @@ def test_examples_with_plans_totals_and_constraints(name, tmp_path):
     assert adds_up(records(book["Components"]))
     shown = {row["Indicator"] for sheet in ("Indicators", "Rates") for row in records(book[sheet])}
     assert {name.replace("_", " ") for name in result.run["scenario"].get("totals", ())} <= {
-        name.lower().removesuffix(" a year") for name in shown
+        name.lower().replace("-", " ").removesuffix(" a year") for name in shown
     }
