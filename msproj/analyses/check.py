@@ -18,9 +18,7 @@ _SMALL_ENOUGH = 100  # states for which a trial life table is quick
 
 def try_everything(model: Model, notes: Notes) -> None:
     problems = Problems()
-    years: list[float | None] = [
-        *(model.years[:-1] if model.horizon else sorted({first for first, _ in model.dated(False)}))
-    ] or [None]
+    years: list[float | None] = [*(model.years[:-1] if model.horizon else model.input_years)] or [None]
     fields = [
         model.mortality,
         *model.transitions.fields,

@@ -28,7 +28,7 @@ from msproj.results.frames import Axis, Tables, labelled, long, moves_table, num
 
 def input_tables(model: Model, year: float | None, detail: bool, notes: Notes) -> Tables:
     """For one year if asked; else for each step of the horizon, or each year of the inputs, if they have years."""
-    dated = sorted({first for first, _ in model.dated(life_only=False)})
+    dated = model.input_years
     years: list[float | None] = (
         [year] if year is not None or not dated else [*(model.years[:-1] if model.horizon else dated)]
     )

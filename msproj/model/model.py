@@ -264,3 +264,16 @@ class Model:
         fields += [] if life_only else [self.fertility, self.emigration, *self.migrants.values()]
         dates = {(year, year) for adjustment in self.adjustments for year in adjustment.dates}
         return sorted({span for field in fields if field for span in field.spans} | dates)
+
+    @property
+    def dated_shares(self) -> list[tuple[float, float]]:
+        """Likewise, the sex ratio and the moves made at an instant. They never choose the year of an analysis."""
+        instants = (self.moves_at_age, self.mother_moves, self.newborn_moves)
+        fields = [self.sex_ratio, *(field for moves in instants if moves for field in moves.fields)]
+        return sorted({span for field in fields if field for span in field.spans})
+
+    @property
+    def input_years(self) -> list[float]:
+        """Those that show every input. Empty if none has years."""
+        spans = self.dated(life_only=False) or (self.dated_shares if len(self.dated_shares) > 1 else [])
+        return sorted({first for first, _ in spans})

@@ -55,10 +55,8 @@ class Rates:
     @property
     def first_year(self) -> float:
         """Before which nothing changes."""
-        model = self.model
-        instants = (model.moves_at_age, model.mother_moves, model.newborn_moves)
-        fields = [model.male_fertility, model.sex_ratio, *(one for moves in instants if moves for one in moves.fields)]
-        spans = [*model.dated(life_only=False), *(span for field in fields if field for span in field.spans)]
+        model, men = self.model, self.model.male_fertility
+        spans = [*model.dated(life_only=False), *model.dated_shares, *(men.spans if men else ())]
         return min((year for span in spans for year in span if math.isfinite(year)), default=math.inf)
 
     def forces(self, when: When) -> Forces:
