@@ -14,7 +14,8 @@ def figures(folder: Path) -> Iterator[Figure]:
     command = [*MSPROJ, "project", regions(folder, 4, 3, 50, uncertainty={"errors": ERRORS}), "--seed", 1, "--draws"]
     few = process([*command, 100], folder, repeats=2)  # the first run also compiles
     run, bare = process([*command, 1000], folder, repeats=2), expm_seconds(4, 1000 * 2 * 101 * 50, 20_000)
-    yield Figure("1,000 draws / expm", run.seconds / bare, at_most=0.1, basis=f"{run.seconds:.1f} s, expm {bare:.0f} s")
+    basis = f"{run.seconds:.1f} s ({run.cpu_seconds:.1f} s of processor time), expm {bare:.0f} s"
+    yield Figure("1,000 draws, times as fast as expm", bare / run.seconds, at_least=20, basis=basis)
     yield Figure("1,000 draws, GB", run.gigabytes, at_most=2)
     yield Figure("ten times the draws, time", run.seconds / few.seconds, at_most=12, basis=f"from {few.seconds:.1f} s")
     many = process([*command, 3000], folder)

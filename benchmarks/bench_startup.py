@@ -1,7 +1,9 @@
-"""A small run costs little more than loading its libraries, and --help loads none of the numerical ones."""
+"""A small run is no slower than in the first release, and --help loads none of the numerical ones."""
 
+import compileall
 import subprocess
 import sys
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from harness import MSPROJ, Figure, process
 from models import AGES, BEARING, DYING, MOVING, SEXES, START, regions, table
 
 NUMERICAL = ("numpy", "scipy", "polars", "pandas", "numba")
-DECLARED = (*NUMERICAL, "pydantic", "yaml", "typer", "rich")
+FIRST_RELEASE = "a05924b"
 
 
 def imported(arguments: list[object], folder: Path) -> set[str]:
@@ -36,17 +38,26 @@ def yearly_tables(folder: Path) -> Path:
     return path
 
 
+def first_release(folder: Path) -> Path | None:
+    """A folder in which `python -m msproj` finds that release. None outside a full clone."""
+    archive = folder / "release.zip"
+    command = ["git", "archive", "--output", str(archive), FIRST_RELEASE, "msproj"]
+    if subprocess.run(command, cwd=Path(__file__).parent.parent, capture_output=True).returncode:
+        return None
+    with zipfile.ZipFile(archive) as files:
+        files.extractall(folder / "release")
+    compileall.compile_dir(folder / "release", quiet=1)
+    return folder / "release"
+
+
 def figures(folder: Path) -> Iterator[Figure]:
     yield Figure(
         "numerical libraries that --help imports", len(imported(["--help"], folder) & set(NUMERICAL)), at_most=0
     )
-    scenario = yearly_tables(folder)
-    needed = [name for name in DECLARED if name in imported(["project", scenario], folder)]
-    # pydantic loads its parts on first use, so the bare import names the class that any user of it needs.
-    bare_import = [sys.executable, "-c", f"import {', '.join(needed)}; from pydantic import BaseModel"]
-    pairs = [(process([*MSPROJ, "project", scenario], folder), process(bare_import, folder)) for _ in range(9)]
-    run, bare = (min(usage.seconds for usage in side) for side in zip(*pairs))
-    basis = f"{run:.2f} s, against {bare:.2f} s to import {', '.join(needed)}"
-    everything = process([sys.executable, "-c", f"{bare_import[-1]}; import scipy.linalg, rich.console"], folder, 9)
-    basis += f"; with scipy and rich, which it does without, they take {everything.seconds:.2f} s"
-    yield Figure("small projection / its imports", run / bare, at_most=1.4, basis=basis)
+    if not (release := first_release(folder)):
+        print(f"The small projection was not timed: git has no commit {FIRST_RELEASE} here.")
+        return
+    command = [*MSPROJ, "project", yearly_tables(folder)]
+    pairs = [(process(command, folder), process(command, release)) for _ in range(11)]
+    now, then = (min(usage.seconds for usage in side) for side in zip(*pairs))
+    yield Figure("small projection / the first release's", now / then, at_most=1, basis=f"{now:.2f} s and {then:.2f} s")
