@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from msproj import limits
-from msproj.demography.forces import Forces
-from msproj.demography.inverse import needs_rates
 from msproj.model.model import Model
 from msproj.notes import Notes
 
@@ -33,11 +31,6 @@ def require_matrices(model: Model, command: str) -> None:
             f"{command} needs a matrix for each sex and age: {values:,} numbers, more than the limit of "
             f"{limits.MATRIX_VALUES:,}. Use wider age groups or fewer states.",
         )
-
-
-def require_convertible(model: Model, forces: Forces) -> None:
-    if needs_rates(forces):
-        require_matrices(model, "turning these probabilities into rates")
 
 
 def refuse_households(model: Model, command: str) -> None:

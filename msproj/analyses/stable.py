@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from msproj.analyses.plausibility import warn_of_levels
 from msproj.analyses.project import indicators
-from msproj.analyses.requirements import refuse_households, require_convertible, require_even_ages, require_matrices
+from msproj.analyses.requirements import refuse_households, require_even_ages, require_matrices
 from msproj.analyses.table_axes import margin_axes, sex_and_age, with_total_sex
 from msproj.analyses.years import explained, moment
 from msproj.arrays import Array, quotient
@@ -47,7 +48,6 @@ def stable_tables(
     with explained(model, when):
         forces = model.forces(when)
         warn_of_levels(forces, notes)
-        require_convertible(model, forces)
         forces = settled(replace(forces, method=replace(forces.method, rounded=False)), notes)
         if model.fertility:
             base = model.base_population(notes, year) if model.population else None
@@ -189,11 +189,10 @@ class _Closed:
         """Today's structure, and its approach to the stable one under these rates."""
         people, distances, growth = base.ravel() / base.sum(), [], []
         steps = min(round(_PATH_YEARS / self.axes.step), 1000)
-        for _ in range(steps + 1):
+        for later, ratio in islice(self.method.path(people), steps + 1):
             distances.append(np.abs(people - self.found.shares).sum() / 2)
-            people = self.method.advance(people)
-            growth.append(np.log(people.sum()) / self.axes.step)
-            people = people / people.sum()
+            growth.append(np.log(ratio) / self.axes.step)
+            people = later
         today = self.view.add(self.shares * base) / base.sum()
         return {
             "convergence": long(

@@ -16,7 +16,7 @@ from msproj.demography.passage import Passage
 Bearing = Callable[[Forces, Array, Passage, Passage, Array], Array]
 
 
-def _rates(forces: Forces) -> tuple[Array, Array]:
+def rates_by_part(forces: Forces) -> tuple[Array, Array]:
     """The fertility of each age group in the first part of the step, and in the second."""
     assert forces.fertility is not None
     if forces.measure("fertility").by_cohort:
@@ -26,7 +26,7 @@ def _rates(forces: Forces) -> tuple[Array, Array]:
 
 def women_at_both_ends(forces: Forces, start: Array, first: Passage, second: Passage, end: Array) -> Array:
     """h x fertility x the mean of the women at the start and at the end."""
-    (leaving, entering), women = _rates(forces), forces.axes.of_mothers
+    (leaving, entering), women = rates_by_part(forces), forces.axes.of_mothers
     births = leaving * women(start) + entering * women(end)
     if leaving is not entering:  # those who were already in the open group keep its rate
         births[..., -1, :] += ((leaving - entering) * women(first.end))[..., -1, :]
@@ -35,7 +35,7 @@ def women_at_both_ends(forces: Forces, start: Array, first: Passage, second: Pas
 
 def years_of_women(forces: Forces, start: Array, first: Passage, second: Passage, end: Array) -> Array:
     """Fertility x person-years. Where each birth is also a move, both must come from the same ones."""
-    (leaving, entering), women = _rates(forces), forces.axes.of_mothers
+    (leaving, entering), women = rates_by_part(forces), forces.axes.of_mothers
     return leaving * women(first.exposure) + entering * women(second.exposure)
 
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.sparse import linalg as sparse_linalg
 
 from msproj.arrays import Array, at_ages, quotient, sum_by
-from msproj.demography.crossings import Crossings
-from msproj.demography.forces import ENTRANTS, LEAVERS, Forces
+from msproj.demography.births import rates_by_part
+from msproj.demography.crossings import Crossing, Crossings
+from msproj.demography.forces import Forces
 from msproj.demography.lineages import WORST_CONDITION, Lineage, lineages
+from msproj.demography.onward import for_many_steps
 from msproj.demography.operators import (
     IDENTITY,
     Operator,
@@ -31,9 +33,9 @@ from msproj.demography.vector_table import VectorTable
 
 _LEAST_GAP = 1e-7  # between two sets' growth in a generation; round-off over this is the error of the shares
 _DENSE_EIGENVALUES = 300
-_AT_THE_ENDS = (
-    "the first age group or the open one bears children",
-    "Use narrower age groups, or end fertility with a zero, as in by_age: {15: 0.05, 50: 0}.",
+_OPEN_GROUP_BEARS = (
+    "the open age group bears children",
+    "End fertility with a zero, as in by_age: {15: 0.05, 50: 0}, and start the open group after that age.",
 )
 
 
@@ -50,6 +52,10 @@ def _children(forces: Forces, sex: int, age: int, rates: Array, years: Operator)
     return redistribution(forces.newborn_moves, (sex, age)) @ born if forces.newborn_moves else born
 
 
+def _fertility_by_part(forces: Forces) -> tuple[Array, Array]:
+    return (forces.fertility_by_age(),) * 2 if forces.fertility is None else rates_by_part(forces)
+
+
 class Generations:
     """A step with no migrants, whose people may be negative, as operators from each age group to the next."""
 
@@ -59,7 +65,15 @@ class Generations:
         self._before = Crossings(step.old, step.notes, step.before)
         self._after = self._before if step.after is step.before else Crossings(step.new, step.notes, step.after)
         entry = "stay" if forces.from_probabilities and step.whole else "enter"
-        self.cradles = [self._after(entry, (sex, 0)).end for sex in range(sexes)]
+        cradles = [self._after(entry, (sex, 0)) for sex in range(sexes)]
+        self.cradles = [cradle.end for cradle in cradles]
+        # Girls who bear children in the step of their own birth: `_girls` counts their daughters in with them.
+        self._at_once = [self._born_at_once(sex, cradles[self.axes.mothers]) for sex in range(sexes)]
+        self._girls = IDENTITY
+        if own_daughters := self._at_once[self.axes.mothers]:
+            step.advance(np.ones(self.axes.shape))  # it refuses births that feed themselves without end
+            self._girls = repeated(own_daughters, self.size)
+            self.cradles[self.axes.mothers] @= self._girls
         parts = [[self._parts(sex, age) for age in range(ages - 1)] for sex in range(sexes)]
         self.onward = [[end for end, _, _ in own] for own in parts]
         self.again = [self._before("stay", (sex, ages - 1)).end for sex in range(sexes)]
@@ -70,7 +84,7 @@ class Generations:
         if isinstance(step.parts.pooling, Pooling) and self.pooled:
             for sex in range(sexes):
                 ratio = picked(step.parts.pooling.open_per_last_closed, (sex,), 2)
-                below = of_matrix(np.linalg.inv(np.eye(self.size) + ratio))
+                below = of_matrix(picked(step.parts.pooling.last_closed_per_both, (sex,), 2))
                 together = (self.onward[sex][-1] + self.again[sex] @ of_matrix(ratio)) @ below
                 self.onward[sex][-1] = self.again[sex] = together
         self.lineages = [(one, one.growth()) for one in lineages(self.renewal)]
@@ -86,15 +100,19 @@ class Generations:
         second = self._after("enter", (sex, age + 1)).after(jump @ first.end if jumps else first.end)
         return second.end, first.exposure, second.exposure
 
+    def _born_at_once(self, sex: int, cradle: Crossing) -> Operator | None:
+        """The children of one sex whom newborn girls bear before the step ends."""
+        forces = self.step.forces
+        years = cradle.exposure if forces.mother_moves else self.axes.step / 2 * cradle.end
+        return _children(forces, sex, 0, _fertility_by_part(forces)[1], years)
+
     def _renewal(self, sex: int, parts: list[tuple[Operator, Operator, Operator | None]], linked: Array) -> Renewal:
         """As the rules in `births`, for the children of one sex."""
         forces = self.step.forces
-        leaving = entering = forces.fertility_by_age()
-        if forces.fertility is not None and forces.measure("fertility").by_cohort:
-            leaving, entering = at_ages(forces.fertility, LEAVERS), at_ages(forces.fertility, ENTRANTS)
+        leaving, entering = _fertility_by_part(forces)
         pooled_years = self.pooled and forces.mother_moves and at_ages(leaving, [-2]).any()
-        if entering[:, [0, -1]].any() or leaving[:, -1].any() or pooled_years:
-            raise Unsuited(*_AT_THE_ENDS)
+        if entering[:, -1].any() or leaving[:, -1].any() or pooled_years:
+            raise Unsuited(*_OPEN_GROUP_BEARS)
         bearing = np.nonzero(leaving[0, :-1] + entering[0, 1:])[0]
         parts = parts[: bearing.max(initial=0) + 1]
         early: list[Operator | None] = []
@@ -110,8 +128,14 @@ class Generations:
                 late.append(_children(forces, sex, age + 1, self.axes.step / 2 * entering, IDENTITY))
         return Renewal(linked, self.cradles[self.axes.mothers], [end for end, _, _ in parts], early, late)
 
-    def advance(self, people: Array) -> Array:
-        return self.step.advance(people.reshape(self.axes.shape)).end.ravel()
+    def path(self, shares: Array) -> Iterator[tuple[Array, float]]:
+        """The people are rescaled only if they must be, since the step remembers them as it left them."""
+        step, people = for_many_steps(self.step), shares.reshape(self.axes.shape)
+        while True:
+            before, people = people.sum(), step.advance(people).end
+            total = people.sum()
+            yield people.ravel() / total, total / before
+            people = people if 1e-100 < total < 1e100 else people / total
 
     def _aged(self, girls: Array, ratio: float, joining: Array | None = None) -> Array:
         """(sex, age, state), from the newborn girls and any who join. The open group has only one step's entrants."""
@@ -121,6 +145,8 @@ class Generations:
             if renewal is not self.renewal:
                 newborn = renewal.discounted(ratio)(newborn)
                 newborn += 0 if joining is None else renewal.children_of(joining[self.axes.mothers])[:, None]
+                if at_once := self._at_once[sex]:
+                    newborn += at_once(self._girls(girls[:, None]))
             people[sex, 0] += self.cradles[sex](newborn)[:, 0]
             for age, onward in enumerate(self.onward[sex]):
                 people[sex, age + 1] += onward(people[sex, age, :, None])[:, 0] / ratio
@@ -176,9 +202,9 @@ class Generations:
         worth = unchanged(generation.T, ancestors, 1.0 * leading, newborn, renewal.linked)
         if np.linalg.norm(worth * leading) * np.linalg.norm(newborn) > WORST_CONDITION * len(leaders):
             raise too_close()
-        shares, values = self._people(_without_round_off(girls), ratio), np.zeros(self.axes.shape)
+        shares, values = _without_round_off(self._people(_without_round_off(girls), ratio)), np.zeros(self.axes.shape)
         both = np.array(list(renewal.worth(np.column_stack([_without_round_off(worth), undefined]), ratio)))[::-1]
-        values[self.axes.mothers, : len(both)] = both[..., 0]
+        values[self.axes.mothers, : len(both)] = _without_round_off(both[..., 0])
         classes = self._classes(reached)
 
         def by_set(cells: Array) -> Array:
@@ -195,7 +221,8 @@ class Generations:
         return Stable(ratio, shares, values.ravel(), max(one.followed for one, _ in leaders), classes, None)
 
     def _require_kept(self, people: Array, expected: Array) -> None:
-        if not np.abs(self.advance(people) - expected).sum() <= 10 * SAME_GROWTH * np.abs(people).sum():
+        advanced = self.step.advance(people.reshape(self.axes.shape)).end.ravel()
+        if not np.abs(advanced - expected).sum() <= 10 * SAME_GROWTH * np.abs(people).sum():
             raise Unsuited("one step of a projection does not confirm the answer", "Use wider age groups.")
 
     def _classes(self, reached: list[tuple[Lineage, Dominant]]) -> list[tuple[Array, float]]:
@@ -284,7 +311,7 @@ def daughters_by_age(table: VectorTable) -> tuple[float, Array]:
     forces, axes = table.forces, table.forces.axes
     fertility, line = forces.fertility_by_age(), (axes.mothers,)
     if fertility[:, -1].any():
-        raise Unsuited(*_AT_THE_ENDS)
+        raise Unsuited(*_OPEN_GROUP_BEARS)
     ages = range(fertility[0].any(axis=-1).nonzero()[0].max(initial=0) + 1)
     renewal = Renewal(
         _linked(forces),

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msproj import limits
 from msproj.arrays import Array, anywhere, diagonal, first_cell, is_traced, plain, quotient, zeros_for
 from msproj.axes import AGE, along, per_matrix
 from msproj.demography import kernel
@@ -51,8 +53,11 @@ def needs_rates(forces: Forces) -> bool:
     if not forces.from_probabilities:
         return False
     kinds = {(one.probability, one.by_cohort, one.interval) for one in _active_measures(forces).values()}
-    with_births = forces.mother_moves or (forces.fertility is not None and not forces.axes.aged)
-    return bool(with_births) or kinds not in ({(True, False, None)}, {(True, True, None)})
+    return _births_need_rates(forces) or kinds not in ({(True, False, None)}, {(True, True, None)})
+
+
+def _births_need_rates(forces: Forces) -> bool:
+    return bool(forces.mother_moves) or (forces.fertility is not None and not forces.axes.aged)
 
 
 def _active_measures(forces: Forces) -> dict[str, Measure]:
@@ -152,6 +157,7 @@ def as_rates(forces: Forces, notes: Notes) -> tuple[Forces, list[Miss]]:
             groups.setdefault(replace(forces.measure(name), among_survivors=False), []).append(name)
     if not groups:
         return forces, []
+    _require_room(forces, [name for names in groups.values() for name in names])
     solver = _Solver(forces, notes)
     for _ in range(_ROUNDS):
         if max([solver.improve(measure, names) for measure, names in groups.items()]) < 1e-13:
@@ -162,6 +168,21 @@ def as_rates(forces: Forces, notes: Notes) -> tuple[Forces, list[Miss]]:
         if is_traced(solver.moves) and "transitions" in groups[miss.measure] and _at_corner(miss, plain(solver.moves)):
             notes.had_effect(AT_CORNER)
     return solver.result(), misses
+
+
+def _require_room(forces: Forces, names: list[str]) -> None:
+    sexes, ages, size = forces.axes.shape
+    most = math.isqrt(limits.MATRIX_VALUES // (sexes * ages))
+    if size <= most:
+        return
+    remedy = f"Give {' and '.join(names)} under rates, as events per person-year"
+    if needs_rates(forces) and not _births_need_rates(forces):
+        remedy += "; or for life tables, projections and stable populations, give every exit under probabilities, "
+        remedy += "with the same age_at and no interval"
+    raise InputError(
+        f"turning these probabilities into rates needs a matrix for each sex and age. That allows {most:,} states "
+        f"here, and there are {size:,}. {remedy}."
+    )
 
 
 def _at_corner(miss: Miss, moves: Array) -> bool:
@@ -347,8 +368,11 @@ def nearest_valid(block: Array) -> Array:
     off = ~np.eye(block.shape[-1], dtype=bool)
     moves = np.where(off, block, 0)
     level = np.zeros_like(moves[..., :1, :])
+    kept = None
     for _ in range(block.shape[-1]):
-        kept = off & (moves > level)
+        earlier, kept = kept, off & (moves > level)
+        if earlier is not None and (kept == earlier).all():
+            break
         level = -np.where(kept, 0, moves).sum(axis=-2, keepdims=True) / (kept.sum(axis=-2, keepdims=True) + 1)
     return np.where(off & (moves - level > 1e-15), moves - level, 0)
 

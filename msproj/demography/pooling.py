@@ -31,9 +31,14 @@ class Pooling:
         built = matrices(exits, self.notes)
         return (built.at_ages(LAST).accumulated() @ built.at_ages(FIRST).leaving.end)[..., 0, :, :]
 
+    @cached_property
+    def last_closed_per_both(self) -> Array:
+        ratio = self.open_per_last_closed
+        return np.linalg.inv(np.eye(ratio.shape[-1]) + ratio)
+
     def __call__(self, present: Array) -> Array:
         ratio, oldest = self.open_per_last_closed, present[..., -2:, :]
-        below = times(np.linalg.inv(np.eye(ratio.shape[-1]) + ratio), oldest.sum(axis=AGE))
+        below = times(self.last_closed_per_both, oldest.sum(axis=AGE))
         pooled = np.stack([below, times(ratio, below)], axis=AGE)
         negative = (pooled < 0).any(axis=(-2, -1), keepdims=True) & (not self.signed)
         if negative.any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -196,8 +197,12 @@ class WholeMatrix:
     def __init__(self, step: AnyStep) -> None:
         self.matrix = projection_matrix(step)
 
-    def advance(self, people: Array) -> Array:
-        return self.matrix @ people
+    def path(self, shares: Array) -> Iterator[tuple[Array, float]]:
+        """The shares after each further step, and the ratio by which the population grew in it."""
+        while True:
+            people = self.matrix @ shares
+            shares = people / people.sum()
+            yield shares, people.sum()
 
     def stable(self, population: Array) -> Stable:
         return stable_population(self.matrix, population)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from demography.both_methods import assert_same_stable_populations
-from demography.regions import levels, regions, ring, scattered
+from demography.regions import by_region, levels, regions, ring, scattered
 from pytest import approx
 from scipy.linalg import block_diag
 from support import refusal, value, values
@@ -36,6 +36,11 @@ MODELS = {
     "all born in one state": regions(scattered(SIZE), births={"sex_ratio": 1.05, "state": "r003"}),
     "waves": regions(scattered(SIZE), **TWO_SEXES) | {"fertility": {"age": 20, "age_at": "end", "value": 0.5}},
 }
+YOUNG = {"product": [by_region(levels(SIZE)), {"by_age": {0: 0.1, 25: 0}}]}
+MOVED = {"sex_ratio": 1.05, "state": "r003", "mother_moves": {"from": "r003", "to": "r004", "value": 0.5}}
+MODELS["the first group bears"] = regions(ONE_WAY, **TWO_SEXES) | {"fertility": YOUNG}
+MODELS["and moves as it does"] = regions(scattered(SIZE), births=MOVED, **TWO_SEXES) | {"fertility": YOUNG}
+MODELS["and by cohort"] = MODELS["connected"] | {"fertility": YOUNG | {"age_at": "end"}}
 MODELS["a long-lived open group"] = regions(scattered(SIZE), 2 * levels(SIZE))
 MODELS["a long-lived open group"]["rates"]["mortality"] = 0.004
 
@@ -62,6 +67,8 @@ def test_the_stationary_population_agrees(no_matrices):
         **TWO_SEXES,
     )
     assert assert_same_stable_populations(model, with_migration=True)["stationary"]["population"].min() > 0
+    young = model | {"fertility": YOUNG | {"scale": 0.5}}
+    assert "stationary" in assert_same_stable_populations(young, with_migration=True).tables
     alone = {key: given for key, given in model.items() if key not in ("fertility", "births")}
     assert "stationary" in assert_same_stable_populations(alone, with_migration=True).tables
     growing = model | regions(ONE_WAY, 2 * levels(SIZE), **TWO_SEXES)
@@ -98,12 +105,23 @@ def test_a_search_finds_the_eigenvalues_of_the_whole_matrix(moves, spread, no_ma
         assert found / found.sum() == approx(vector / vector.sum(), rel=1e-7)
 
 
+def test_round_off_leaves_nothing_below_zero(no_matrices):
+    falling = levels(30, 0.25) * (np.arange(30) < 5)
+    for model in regions(0.01 * np.eye(30, k=1), falling), regions(ring(30, 1e-10, 1e-10)):
+        assert min(msproj.stable(model)["stable"].select("share", "reproductive_value").min().row(0)) >= 0
+
+
+def test_births_that_feed_themselves_within_a_step_are_refused(no_matrices):
+    model = MODELS["connected"] | {"fertility": {"by_age": {0: 1, 25: 0}}}
+    refusal(lambda: msproj.stable(model), "too many children within one step", error=msproj.SolutionError)
+
+
 def test_the_slopes_of_the_growth_rate_agree(no_matrices):
     assert "sensitivity" in assert_same_stable_populations(MODELS["connected"], sensitivity=True).tables
 
 
 UNSUITED = {
-    "the open one bears children": MODELS["connected"] | {"fertility": {"by_age": {15: 0.1}}},
+    "the open age group bears children": MODELS["connected"] | {"fertility": {"by_age": {15: 0.1}}},
     "do not keep up with survival": regions(scattered(SIZE), 0.001 * levels(SIZE)),
     "nearly the same rate": regions(0.002 * np.outer(np.arange(SIZE) == 0, SECOND), 1 + SECOND),
 }

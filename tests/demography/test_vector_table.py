@@ -67,12 +67,19 @@ def test_tables_too_large_to_write_are_named_with_a_way_to_chosen_states(detail,
     assert values(chosen["expectancies"], "ex", **pair) == approx(values(whole["expectancies"], "ex", **pair))
 
 
-@pytest.mark.parametrize("command", [msproj.lifetable, msproj.stable])
+@pytest.mark.parametrize("command", [msproj.lifetable, msproj.stable, msproj.project, msproj.check, msproj.rates])
 def test_converting_probabilities_still_needs_the_matrices(command, monkeypatch):
-    monkeypatch.setattr(limits, "MATRIX_VALUES", 5000)
-    model = regions(scattered(SIZE))
-    model["probabilities"] = {"mortality": model["rates"].pop("mortality")}
-    refusal(lambda: command(model), "turning these probabilities into rates needs a matrix")
+    monkeypatch.setattr(limits, "MATRIX_VALUES", 30_000)
+    model = regions(scattered(SIZE), horizon={"start": 2020, "end": 2025})
+    exits = model.pop("rates")
+    mixed = model | {"rates": {"transitions": exits["transitions"]}, "probabilities": {"mortality": exits["mortality"]}}
+    remedies = "Give mortality under rates", "every exit under probabilities"
+    refusal(lambda: command(mixed), "turning these probabilities into rates", "allows 65 states here", *remedies)
+    command(model | {"rates": exits})
+    if command is msproj.rates:
+        assert remedies[1] not in refusal(lambda: command(model | {"probabilities": exits}), "mortality and transitions")
+    else:
+        command(model | {"probabilities": exits})
 
 
 @pytest.mark.parametrize("command", [msproj.lifetable, msproj.stable])

@@ -26,11 +26,9 @@ _RARE = 1e-3
 
 
 def _stable_shares(forces: Forces, start: Array) -> Array:
-    """The only use that kin make of the stable population's code."""
-    from msproj.demography import stable
+    from msproj.demography import long_run
 
-    matrix = stable.projection_matrix(make_step(forces, Notes()))
-    return stable.stable_population(matrix, start).shares.reshape(start.shape)
+    return long_run.stable_of(make_step(forces, Notes()), start)[0].shares.reshape(start.shape)
 
 
 def _without_survivors(forces: Forces) -> Forces:

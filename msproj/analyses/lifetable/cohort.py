@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from msproj.analyses.requirements import require_convertible
 from msproj.analyses.years import explained, moment
 from msproj.arrays import Array, at_ages, joined, quotient
 from msproj.axes import AGE, along
@@ -164,7 +163,6 @@ class Cohort:
 
     @cached_property
     def table(self) -> LifeTable | VectorTable:
-        require_convertible(self.model, self.forces)
         with explained(self.model, self.when):
             return life_table(self.forces, self.notes)
 
