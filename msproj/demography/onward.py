@@ -32,7 +32,7 @@ class _Remembering:
 
     def __init__(self, series: Series) -> None:
         self.series = series
-        self._summed = series.terms.all(axis=0)
+        self._summed: Array = series.terms.min(axis=0) > 0
         self._of_ages = cache(lambda ages: series.at_ages(list(ages)))  # each keeps any matrices that it has formed
         self._entered: tuple[Array, Array] | None = None
 

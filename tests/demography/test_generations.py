@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from combinations.outcomes import differences
 from demography.both_methods import assert_same_stable_populations
 from demography.regions import by_region, levels, regions, ring, scattered
 from pytest import approx
@@ -114,6 +115,15 @@ def test_round_off_leaves_nothing_below_zero(no_matrices):
 def test_births_that_feed_themselves_within_a_step_are_refused(no_matrices):
     model = MODELS["connected"] | {"fertility": {"by_age": {0: 1, 25: 0}}}
     refusal(lambda: msproj.stable(model), "too many children within one step", error=msproj.SolutionError)
+
+
+def test_kin_have_the_same_parents_by_either_method(monkeypatch):
+    keys = regions(scattered(3))
+    whole = msproj.kin(keys)
+    monkeypatch.setattr(long_run, "limits", SimpleNamespace(MATRIX_VALUES=10))
+    monkeypatch.setattr(long_run, "MOST_IN_ONE_MATRIX", 0)
+    for name, table in msproj.kin(keys).tables.items():
+        assert differences(whole[name], table, 1e-9) is None
 
 
 def test_the_slopes_of_the_growth_rate_agree(no_matrices):

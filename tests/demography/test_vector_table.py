@@ -77,7 +77,9 @@ def test_converting_probabilities_still_needs_the_matrices(command, monkeypatch)
     refusal(lambda: command(mixed), "turning these probabilities into rates", "allows 65 states here", *remedies)
     command(model | {"rates": exits})
     if command is msproj.rates:
-        assert remedies[1] not in refusal(lambda: command(model | {"probabilities": exits}), "mortality and transitions")
+        assert remedies[1] not in refusal(
+            lambda: command(model | {"probabilities": exits}), "mortality and transitions"
+        )
     else:
         command(model | {"probabilities": exits})
 
