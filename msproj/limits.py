@@ -26,6 +26,7 @@ PAIRS = 20_000_000  # origins x destinations
 ARRAY_VALUES = 200_000_000  # one input, with all its years
 RESULT_ROWS = 200_000_000
 MATRIX_VALUES = 40_000_000  # sexes x ages x states x states, where the matrices must be formed
+CONVERTED_VALUES = 200_000_000  # the same, where probabilities become rates; that takes tens of GB
 KIN_VALUES = 100_000_000  # ten kinds x (sexes x ages x states)^2
 ROUTINE_ROWS = 2_000_000  # larger tables of pairs are written only with --detail
 FOUNDERS = 10**11  # simulated lives that are not born in the run

@@ -172,7 +172,7 @@ def as_rates(forces: Forces, notes: Notes) -> tuple[Forces, list[Miss]]:
 
 def _require_room(forces: Forces, names: list[str]) -> None:
     sexes, ages, size = forces.axes.shape
-    most = math.isqrt(limits.MATRIX_VALUES // (sexes * ages))
+    most = math.isqrt(limits.CONVERTED_VALUES // (sexes * ages))
     if size <= most:
         return
     remedy = f"Give {' and '.join(names)} under rates, as events per person-year"

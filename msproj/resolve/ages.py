@@ -53,11 +53,7 @@ class InputAges:
         if np.count_nonzero(acting <= self.open_age) > len(bounds):
             bounds = distinct(acting, self._stated(given.parts, given.role))
             bounds = bounds[bounds <= self.open_age]
-        if (
-            name == "transitions"
-            and self._follows_moves
-            and (self._curved(name) or self._moves_ages[-1] > self.open_age)
-        ):
+        if name == "transitions" and self._follows_moves and self._moves_change_when_old:
             with suppress(InputError):
                 bounds = distinct(bounds, self._mortality.kept[self._mortality.kept > self.open_age])
         return AgeGrid(self.axes, bounds, self.axes.bounds)
@@ -114,7 +110,12 @@ class InputAges:
         if curved and last < 100 and "transitions" in self._exits and not self._follows_moves:
             notes.assume(f"from age {last:g}, each state has one death rate: one over its curve's expectancy. {remedy}")
         last = last if self._follows_moves else self.open_age
-        if last < 100 and "transitions" in self._exits and self._curved("transitions"):
+        if last < 100 and self._could_follow_moves and not self._follows_moves and self._moves_change_when_old:
+            notes.warn(
+                f"with over {FOLLOWED_STATES} states, transitions have one rate from age {last:g}, though they go on "
+                f"changing with age. That can matter much for the years in each state. {remedy}"
+            )
+        elif last < 100 and "transitions" in self._exits and self._curved("transitions"):
             notes.assume(f"the curves of transitions hold from age {last:g} at their mean over one more step. {remedy}")
 
     @cached_property
@@ -125,7 +126,7 @@ class InputAges:
 
     def _ageing_matters(self) -> bool:
         """From a late open age, one death rate for all states and moves at constant rates need no finer ages."""
-        if self.open_age < _LATE_AGE or self._curved("transitions") or self._moves_ages[-1] > self.open_age:
+        if self.open_age < _LATE_AGE or self._moves_change_when_old:
             return True
         dimensions, given = self.axes.states.dimensions.keys(), self.given("mortality")
         assert given
@@ -149,11 +150,18 @@ class InputAges:
     @cached_property
     def _follows_moves(self) -> bool:
         """Whether the engine is to follow people from state to state as they age within the open group."""
+        return self._could_follow_moves and self.axes.states.size <= FOLLOWED_STATES
+
+    @property
+    def _moves_change_when_old(self) -> bool:
+        return self._curved("transitions") or self._moves_ages[-1] > self.open_age
+
+    @cached_property
+    def _could_follow_moves(self) -> bool:
         return (
             "transitions" in self._exits
             and all(given.is_rate_by_age for given in self._exits.values())
             and self.spec.method == "exponential"
-            and self.axes.states.size <= FOLLOWED_STATES
         )
 
     @cached_property

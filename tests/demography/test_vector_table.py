@@ -69,7 +69,7 @@ def test_tables_too_large_to_write_are_named_with_a_way_to_chosen_states(detail,
 
 @pytest.mark.parametrize("command", [msproj.lifetable, msproj.stable, msproj.project, msproj.check, msproj.rates])
 def test_converting_probabilities_still_needs_the_matrices(command, monkeypatch):
-    monkeypatch.setattr(limits, "MATRIX_VALUES", 30_000)
+    monkeypatch.setattr(limits, "CONVERTED_VALUES", 30_000)
     model = regions(scattered(SIZE), horizon={"start": 2020, "end": 2025})
     exits = model.pop("rates")
     mixed = model | {"rates": {"transitions": exits["transitions"]}, "probabilities": {"mortality": exits["mortality"]}}

@@ -134,3 +134,14 @@ def test_old_ages_does_not_depend_on_the_width_of_the_last_closed_group():
         for ages in (list(range(40, 90, 5)), [40, 85])
     )
     assert value(wide, "ex", age=40) == approx(value(narrow, "ex", age=40))
+
+
+@pytest.mark.parametrize("size", [40, 41])
+def test_too_many_states_to_follow_moves_in_the_open_group_get_a_warning(size):
+    keys = {
+        "states": [f"s{number}" for number in range(size)],
+        "ages": {"start": 60, "width": 10, "open": 70},
+        "rates": {"mortality": 0.05, "transitions": {"from": "s0", "to": "s1", "by_age": {60: 0.01, 80: 0.1}}},
+    }
+    warned = [text for text in msproj.rates(keys).warnings if "transitions have one rate from age 70" in text]
+    assert len(warned) == (size > 40)
