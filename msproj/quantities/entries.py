@@ -16,7 +16,6 @@ from msproj.notes import Notes
 from msproj.quantities.selectors import unknown_label
 from msproj.quantities.space import Space
 from msproj.quantities.spans import age_spans, overlapping, year_spans
-from msproj.quantities.strange_labels import remedies_for
 from msproj.readers import labels
 from msproj.readers.cells import MOST_PROBLEMS, Cells
 from msproj.readers.labels import LabelError, folded
@@ -135,6 +134,8 @@ class _Labels:
             except LabelError as error:
                 causes[text] = str(error) if text else unknown_label(text, (), self.name)
         if causes:
+            from msproj.quantities.strange_labels import remedies_for
+
             first, *others = sorted(list(causes)[:200], key=lambda text: self.cells.source(self._first_entry(text)))
             strange, good = (
                 [first, *(text for text in causes if text != first)],
@@ -232,6 +233,24 @@ def _states(reader: _Labels, known: Sequence[str] | None) -> tuple[list[int], li
         return _SPECIAL[labels.special(text) or ""] if at is None else at
 
     return reader.parsed(parse), list(known)
+
+
+def rounding_unit(values: Array) -> float:
+    """The unit that a table seems to be rounded to. A few round numbers prove no more than whole numbers."""
+    sample = values[~np.isnan(values)][:2000]
+    units = (1000, 100, 10, 5) if np.count_nonzero(sample) > 30 else ()
+    return next(
+        (u for u in (*units, 1, 0.1, 0.01, 0.001) if np.allclose(sample / u, np.round(sample / u), rtol=0, atol=1e-6)),
+        0.0,
+    )
+
+
+def may_have_totals(entries: Entries, name: str, thorough: bool) -> bool:
+    """Whether the search for sums is worth its while. Unless it is `thorough`, one label must be half of all."""
+    sums = np.bincount(entries.index[name], np.nan_to_num(entries.values))
+    if np.count_nonzero(sums) < (2 if thorough else 6):
+        return False
+    return thorough or bool(np.isclose(2 * sums.max(), sums.sum(), rtol=1e-3))
 
 
 def widths_of(spans: Sequence[tuple[float, float]]) -> Array:

@@ -152,6 +152,7 @@ class Gaps:
                 rows = rows[same]
         entry = int(rows[0]) if len(rows) else int(empty[0])
         text, others = entries.cells.text(entry), int(cells.sum()) - 1
+        lacking = "other that has" if others == 1 else "others that have"
         found = f'is marked missing ("{text}")' if text else "is empty"
         offers = [beside_file("If that means zero", self.part, marks={text: 0})]
         if text == UNCALCULATED and self.part.calculate:
@@ -165,7 +166,7 @@ class Gaps:
             offers.insert(0, with_ages("If the rates stop at that age", younger, space) if cell[1] else "")
         cause = (
             f"the number for {space.describe(cell, shape)}{self._in_year(year)} {found}, and the model needs it"
-            f"{f', with {others:,} others that have none' * (others > 0)}."
+            f"{f', with {others:,} {lacking} none' * (others > 0)}."
         )
         message = offered(cause, *offers, self.without_year(year))
         return message, entries.cells.place(entry), self.context

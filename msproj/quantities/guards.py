@@ -13,7 +13,7 @@ from msproj.quantities.entries import TOTAL, Entries
 from msproj.readers import labels
 from msproj.readers.cells import Cells
 from msproj.readers.remedies import lines_for, remediable
-from msproj.scenario.quantity import Part
+from msproj.scenario.quantity import AXES, Part
 
 _PER = r"(?:\b(?:per|pour|por|pro|je|auf|par|na|pr\.?)(?: cada)? |/ ?)"
 _GROUP = r"[ ,.']?000"
@@ -35,11 +35,12 @@ _OF_COUNTS = {
     rf"mil pessoas|tys)\b|\b(?:in|en|x) ?1{_GROUP}{_END}|(?<![\d,. ]) ?\(?'000s?\b|\(000s?\)|^'?000s$|\b1{_GROUP} pers",
 }
 # A footnote may speak of anything, so it counts only where it says what the numbers are in.
-_NOTE_OF_UNIT = re.compile(
+_NOTE_OF_UNIT = (
     r"magnitude|^units?\b|^(?:\w+: *)?\(?(?:in|en|per) |\b(?:figures|numbers|values|data|counts|estimates|rates|"
     r"angaben|werte|zahlen|chiffres|donnees|datos|cifras|valori|dati)"
     r"(?: (?:are|is|sont|expressed|given|shown|exprime\w+))* (?:in|en|per|je|pour|por) "
 )
+_BARE_NAMES = {*AXES, "value", "female", "male"}  # a table with only these spares the compiling of every pattern here
 _POWERS = {"3": ": thousands", "6": ": millions"}
 _AGE_REACHED = (
     r"\bage (?:atteint|reached|attained|at (?:the )?end of|(?:on|at|au) 31)|\bedad alcanzada|\berreichte[sn]? alter|"
@@ -67,11 +68,12 @@ def _sayings(cells: Cells) -> Iterator[str]:
     yield from table.file_titles
     for line in cells.skipped_lines:
         note = table.cell(bisect_left(table.lines, line), 0)
-        yield note if _NOTE_OF_UNIT.search(labels.plain(note)) else ""
+        yield note if re.search(_NOTE_OF_UNIT, labels.plain(note)) else ""
 
 
 def warn_of_units(cells: Cells, counts: bool, scaled: bool, has_age_at: bool, notes: Notes) -> None:
     name, said = cells.table.name, [(text, labels.plain(text)) for text in dict.fromkeys(_sayings(cells)) if text]
+    said = [(text, plain) for text, plain in said if plain not in _BARE_NAMES]
     if not scaled and not cells.text(0).endswith(("%", "‰")) and (found := _unit(cells, counts, said)):
         notes.warn(
             f'{name}: the table says "{found[0][:120]}", which is not applied. '

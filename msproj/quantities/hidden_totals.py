@@ -10,7 +10,7 @@ import numpy as np
 from msproj.arrays import Array
 from msproj.errors import Place, listed
 from msproj.notes import Notes
-from msproj.quantities.entries import Entries
+from msproj.quantities.entries import Entries, may_have_totals, rounding_unit
 from msproj.quantities.sums import SURE, HiddenTotal, levels_among, near_total, totals_among, twins
 from msproj.readers import labels
 from msproj.readers.cells import Cells
@@ -22,26 +22,13 @@ _CELLS = 512  # a label's cells are pooled into at most this many sums, which ke
 _CHANCE: tuple[str, Options] = "If that is chance, to count it with them and check no total", {"totals": "ignore"}
 
 
-def rounding_unit(values: Array) -> float:
-    """The unit that a table seems to be rounded to. A few round numbers prove no more than whole numbers."""
-    sample = values[~np.isnan(values)][:2000]
-    units = (1000, 100, 10, 5) if np.count_nonzero(sample) > 30 else ()
-    return next(
-        (u for u in (*units, 1, 0.1, 0.01, 0.001) if np.allclose(sample / u, np.round(sample / u), rtol=0, atol=1e-6)),
-        0.0,
-    )
-
-
 def require_no_totals(
     entries: Entries, part: Part, name: str, notes: Notes, thorough: bool = True, keeps_parts: bool = False
 ) -> None:
     """Without `thorough`, only a total of all the other labels is looked for."""
-    at, values = entries.index[name], np.nan_to_num(entries.values)
-    sums = np.bincount(at, values)
-    if np.count_nonzero(sums) < (2 if thorough else 6):
+    if not may_have_totals(entries, name, thorough):
         return
-    if not (thorough or np.isclose(2 * sums.max(), sums.sum(), rtol=1e-3)):
-        return
+    at = entries.index[name]
     own = _labelled(entries.cells, name, at, entries.groups(name)[0], thorough)
     if _judged(own, part, name, notes, thorough, keeps_parts) or not thorough:
         return

@@ -16,11 +16,11 @@ from msproj.readers.dimensions import Renamer, labels_inside, shows
 from msproj.readers.remedies import Options, as_yaml, beside_file, lines_for
 from msproj.scenario.quantity import Part
 
-_GIRLS = re.compile(r"\b(?:girls|filles|female (?:live )?births)\b")
-_CHILD = re.compile(r"\b(?:child|bab[yi]|infant|newborn|enfant|kind(?:es)?\b|nacid)")
-_PARENT = re.compile(r"parent|mother|father|mere|pere|madre|padre|mutter|vater|eltern|\b(?:per|pour|aged?)\b")
+_GIRLS = r"\b(?:girls|filles|female (?:live )?births)\b"
+_CHILD = r"\b(?:child|bab[yi]|infant|newborn|enfant|kind(?:es)?\b|nacid)"
+_PARENT = r"parent|mother|father|mere|pere|madre|padre|mutter|vater|eltern|\b(?:per|pour|aged?)\b"
 # What may follow a state in a title. Other words make it part of a phrase, as in "single years" and "North America".
-_AFTER_STATE = re.compile(
+_AFTER_STATE = (
     r"[ _]*(?:$|[^\w ]|\d|(?:and|or|by|in|from|to|at)\b|(?:region|state|province|county|area|pe[or]|pop|death|"
     r"mortal|fertil|birth|life|rate|prob|[mq]x|(?:fe)?male|(?:wo)?men))"
 )
@@ -77,7 +77,7 @@ def warn_of_girls_alone(cells: Cells, part: Part, counts: bool, notes: Notes) ->
         label = Renamer(part)(table.cell(row, column), "sex")
         if labels.readable("sex", label) and labels.sex(label) == "female":
             is_alone = np.ptp(table.coded(column)[0][cells.table_rows()]) == 0
-            is_of_child = bool(_CHILD.search(labels.plain(table.headers[column].replace("_", " "))))
+            is_of_child = bool(re.search(_CHILD, labels.plain(table.headers[column].replace("_", " "))))
             both = {"where": {key: None}, "add_over": [key]}
             if "sex" not in cells.dimensions or cells.dimensions["sex"].column == column:
                 both |= {"add_over": ["sex"], "columns": {"sex": key}}
@@ -85,7 +85,7 @@ def warn_of_girls_alone(cells: Cells, part: Part, counts: bool, notes: Notes) ->
             said += [("where", text, is_of_child, both)] * bool(is_alone)
     for option, text, is_of_child, both in said:
         plain = labels.plain(text.replace("_", " "))
-        if (is_of_child or _GIRLS.search(plain)) and not _PARENT.search(plain):
+        if (is_of_child or re.search(_GIRLS, plain)) and not re.search(_PARENT, plain):
             offer = f"{beside_file('To add the boys', part, **both)}\n  " if both else ""
             notes.warn(
                 f'{table.name}: {option} takes only "{text}", which seem to be births of girls, but fertility is of '
@@ -111,14 +111,19 @@ def _owners(cells: Cells, part: Part, name: str, space: Space) -> Iterator[tuple
     is_cut = bool(part.where or part.drop or part.range or not part.infer)
     for column in (*cells.filtered, *cells.ignored[:40]):
         label = rename(table.cell(row, column), name)
-        # One or two letters could be a flag or a unit, unless they are the model's own throughout.
-        is_exact = label in (known or ()) and label.isalpha() and table.cell(last, column) == table.cell(row, column)
+        # One or two letters could be a flag or a unit, unless they are the model's own, or in its column, throughout.
+        is_own = (label in (known or ()) and label.isalpha()) or labels.dimension_named(table.headers[column]) == name
+        is_exact = is_own and table.cell(last, column) == table.cell(row, column)
         if shows(name, known, label) and ((len(label) > 2 and is_cut) or column in cells.filtered or is_exact):
             yield "the rows that are kept are", label
     for key, pieces in cells.pieces.items():
         label = rename(pieces[cells.value_columns.index(chosen)], name)
         if key in (*part.where, *part.drop) and shows(name, known, label):
             yield "the columns that are kept are", label
+    if name == "sex" and shows(name, known, header := rename(table.headers[chosen], name)):
+        beside = [rename(table.headers[column], name) for column in cells.ignored]
+        if any(shows(name, known, own) and labels.sex(own) != labels.sex(header) for own in beside):  # F beside M
+            yield "by their column, the numbers are", header
     texts = [
         ("column", table.headers[chosen]),
         ("sheet", table.how.get("sheet", "")),
@@ -140,4 +145,4 @@ def _is_telling(word: str, text: str, name: str, where: str, known: Sequence[str
         return len(word) > 2 and (where == "column" or word.casefold() != "man")  # as in the Isle of Man
     if word.isdecimal() or (len(word) <= 2 and not (where == "column" and word in (known or ()))):
         return False
-    return where == "column" or bool(_AFTER_STATE.match(text.partition(word)[2].casefold()))
+    return where == "column" or bool(re.match(_AFTER_STATE, text.partition(word)[2].casefold()))

@@ -17,7 +17,6 @@ from msproj.errors import InputError, Place
 from msproj.notes import Notes
 from msproj.quantities.entries import Entries, understood
 from msproj.quantities.guards import require_all_births, warn_of_percentages, warn_of_units
-from msproj.quantities.oldest import within_open_group
 from msproj.quantities.owners import warn_of_borrowing, warn_of_girls_alone, warn_of_other_sex
 from msproj.quantities.selectors import selected_ages
 from msproj.quantities.space import Role, Space
@@ -162,6 +161,10 @@ class Sources:
                 held = space.known if for_all else selected
                 known = self.vantage.with_later_states(space) if self.vantage else space.known
                 cells = read_cells(table, part, known, self.notes, "exposure" in at.path, held, _likely(at, space))
+                if part.column or part.wide or part.range or part.header or not part.infer:
+                    from msproj.readers.stale import warn_of_stale
+
+                    warn_of_stale(cells, part, known, self.notes)
                 cells = self.vantage.without_later_states(cells, space) if self.vantage else cells
                 reading = {"input": dotted(at.path), "file": table.name, "rows": len(table)} | cells.how
                 self.files.readings += [reading] * (reading not in self.files.readings)
@@ -195,6 +198,8 @@ class Sources:
         if counts and not scaled and "product" not in at.path and not at.part.shares_of:
             warn_of_percentages(entries.cells, self.notes)
         if space.role.share and "interval" in space.role.options and not counts and not any(p.interval for p in around):
+            from msproj.quantities.oldest import within_open_group
+
             return within_open_group(entries, at.part, space, at.parent is None, self.notes)
         return entries
 

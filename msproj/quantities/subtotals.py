@@ -12,10 +12,7 @@ import numpy as np
 from msproj.arrays import Array
 from msproj.errors import InputError, listed
 from msproj.notes import WORST, Notes
-from msproj.quantities.adding import added_up, on_shared_ages, warn_of_short_sums
-from msproj.quantities.clashes import require_distinct
-from msproj.quantities.entries import REST, TOTAL, UNKNOWN, Entries, widths_of
-from msproj.quantities.hidden_totals import require_no_totals, rounding_unit
+from msproj.quantities.entries import REST, TOTAL, UNKNOWN, Entries, may_have_totals, rounding_unit, widths_of
 from msproj.quantities.space import Space
 from msproj.readers.remedies import at_the_top, beside_file, lines_for, offered, remediable
 from msproj.scenario.quantity import Part
@@ -54,6 +51,21 @@ def parts_only(entries: Entries, part: Part, space: Space, counts: bool, notes: 
         if name not in added:
             _explain_collapse(entries, part, name, counts, notes)
     summed = [name for name in entries.index if counts and name in entries.collapsed]
+    has_total_age = counts and checking and "age" in entries.index and may_have_totals(entries, "age", thorough=False)
+    if summed or added or has_total_age or "cause" in entries.index:
+        return _added_up(entries, part, space, counts, summed, added, notes)
+    return entries
+
+
+def _added_up(
+    entries: Entries, part: Part, space: Space, counts: bool, summed: list[str], added: list[str], notes: Notes
+) -> Entries:
+    """With the guards on sums, which a table with one row for each of the model's cells need not load."""
+    from msproj.quantities.adding import added_up, on_shared_ages, warn_of_short_sums
+    from msproj.quantities.clashes import require_distinct
+    from msproj.quantities.hidden_totals import require_no_totals
+
+    checking = part.totals == "check"
     if summed:
         require_distinct(entries, part, space, counts, every_age=bool(added))
     for name in summed + ["age"] * (counts and "age" in entries.index and "age" not in summed) if checking else ():

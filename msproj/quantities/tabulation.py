@@ -14,7 +14,6 @@ from msproj.errors import InputError, Place
 from msproj.model.fields import Constant, Series, When, listed_years
 from msproj.notes import WORST, Notes
 from msproj.quantities.absentees import absentees, note_absent_ages
-from msproj.quantities.clashes import clash
 from msproj.quantities.entries import Entries
 from msproj.quantities.gaps import Gaps
 from msproj.quantities.other_ages import cutting_none, with_ages
@@ -181,6 +180,8 @@ class Tabulation:
             order = np.argsort(flat, kind="stable")
             twice = int(np.argmax(np.diff(flat[order]) == 0))
             a, b = (int(entry if source is None else source[entry]) for entry in order[twice : twice + 2])
+            from msproj.quantities.clashes import clash
+
             raise clash(entries, self.part, space, self.scope.count, a, b)
         if extra:
             lacking = tuple(range(1, 1 + len(extra)))
@@ -197,7 +198,8 @@ class Tabulation:
         if not self.scope.count:
             inside = [bound for bound in used.ravel() if grid[0] < bound < grid[-1] and bound not in grid]
             if inside:
-                offer = with_ages("To use the table's ages", [*self.space.axes.ages, *inside], self.space)
+                later = used[used[:, 0] > min(inside), 0]
+                offer = with_ages("To use the table's ages", [*self.space.axes.ages, *inside, *later], self.space)
                 cause = f"age {inside[0]:g} lies inside one of the model's groups."
                 raise InputError(offered(cause, offer), Place(self.entries.name))
             oldest = used[:, 1].max()

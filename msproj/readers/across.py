@@ -19,12 +19,12 @@ from msproj.readers.roles import Roles, named_columns, require_column
 from msproj.readers.table import Table
 from msproj.scenario.quantity import HEADER, Part, line_in
 
-_WORD = re.compile(r"[A-ZÀ-Þ]?[a-zß-ÿ]+|[A-ZÀ-Þ]+(?![a-zß-ÿ])")  # PopMale is two words
-_YEARS = re.compile(rf"{labels.YEAR}(?:[-–/_]{labels.YEAR})?")
+_WORD = r"[A-ZÀ-Þ]?[a-zß-ÿ]+|[A-ZÀ-Þ]+(?![a-zß-ÿ])"  # PopMale is two words
+_YEARS = rf"{labels.YEAR}(?:[-–/_]{labels.YEAR})?"
 _MEASURES = {"mx", "qx", "nmx", "nqx", "rate", "asfr", "share", "count", "n", "pop", "population", "deaths", "births"}
-_CODE = re.compile(r"code|codi|(?:\b|_)(?:id|index|no|nr|fips|iso\d?)(?:\b|_)|id$")
-_DATE = re.compile(rf"\d\d?[./]\d\d?[./]{labels.YEAR}|{labels.YEAR}-\d\d-\d\d")
-_DAY = re.compile(r"[0-3]?\d\.(?:0[1-9]|1[0-2])\.?")  # 31.12. could pass for an age
+_CODE = r"code|codi|(?:\b|_)(?:id|index|no|nr|fips|iso\d?)(?:\b|_)|id$"
+_DATE = rf"\d\d?[./]\d\d?[./]{labels.YEAR}|{labels.YEAR}-\d\d-\d\d"
+_DAY = r"[0-3]?\d\.(?:0[1-9]|1[0-2])\.?"  # 31.12. could pass for an age
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ def _tells_apart(table: Table, place: list[str], columns: list[int]) -> bool:
 
 def _numbers_rows(table: Table, column: int, placed: dict[str, int]) -> bool:
     """Whether a column counts or codes the rows. Any two of its name, its place and its numbers show that."""
-    is_named = bool(_CODE.search(labels.plain(table.headers[column]))) or table.headers[column] in ("#", "№")
+    is_named = bool(re.search(_CODE, labels.plain(table.headers[column]))) or table.headers[column] in ("#", "№")
     is_in_stub = column < max(placed.values(), default=1)
     if is_named == is_in_stub:
         return is_named
@@ -163,7 +163,7 @@ def _choices(table: Table, part: Part, columns: list[int], stems: list[str], lik
 
     def rank(column: int) -> tuple[bool, ...]:
         name, cells = labels.plain(table.headers[column]), [cell for cell in sample(table, column) if cell]
-        is_code = bool(_CODE.search(name)) or 2 * len(set(cells)) < len(cells) or labels.readable("year", name)
+        is_code = bool(re.search(_CODE, name)) or 2 * len(set(cells)) < len(cells) or labels.readable("year", name)
         small = [int(cell) for cell in cells if re.fullmatch(r"1?\d?\d", cell)]
         is_code |= len(small) == len(cells) and small[:1] == [0] and small == sorted(small)  # as ages are
         is_part = len(labels.column_name(name)) < 3 or labels.special(name) != labels.TOTAL
@@ -183,7 +183,7 @@ def _choices(table: Table, part: Part, columns: list[int], stems: list[str], lik
     if (
         len(periods) > 3
         and not part.wide_header
-        and all(h.isdecimal() or labels.month(h) or _DAY.fullmatch(h) for h in periods)
+        and all(h.isdecimal() or labels.month(h) or re.fullmatch(_DAY, h) for h in periods)
     ):
         adding = "If they are parts, such as weeks, to add them up", {"wide": "part", "add_over": ["part"]}
         remedies.insert(0, adding)
@@ -234,7 +234,7 @@ def _wide_dimension(
             _heads(name, unplaced[name], header, False) for header in headers
         ):
             continue
-        if name == "age" and 2 * sum(bool(_DAY.fullmatch(header)) for header in headers) > len(headers):
+        if name == "age" and 2 * sum(bool(re.fullmatch(_DAY, header)) for header in headers) > len(headers):
             continue
         if name == "year" and "sex" in unplaced and {" f", " m"} <= {folded(header)[-2:] for header in headers}:
             continue  # in 2020 F and 2020 M the letters are no flags
@@ -282,14 +282,14 @@ def _one_sex_in_words(written: list[str]) -> bool:
 def _taken_apart(header: str, unplaced: Dimensions, totals: bool) -> tuple[str, dict[str, str]]:
     """What is left of a header without its year, sex and age; and those."""
     found = {}
-    if "year" in unplaced and (match := _DATE.search(header) or _YEARS.search(header)):
+    if "year" in unplaced and (match := re.search(_DATE, header) or re.search(_YEARS, header)):
         found["year"], header = match[0], header.replace(match[0], " ", 1)
-    for word in _WORD.finditer(header) if "sex" in unplaced else ():
+    for word in re.finditer(_WORD, header) if "sex" in unplaced else ():
         if labels.readable("sex", word[0]) and (totals or not labels.special(word[0])):
             found["sex"], header = word[0], f"{header[: word.start()]} {header[word.end() :]}"
             break
     stem = re.sub(r" (?:of|de|d['’])$", "", " ".join(header.strip(" _.,:-").split()))
-    if "age" in unplaced and not _DAY.fullmatch(stem) and (match := re.search(r"(?<![\d.])\d.*", stem)):
+    if "age" in unplaced and not re.fullmatch(_DAY, stem) and (match := re.search(r"(?<![\d.])\d.*", stem)):
         for label in (stem, match[0]):
             if labels.readable("age", label):
                 found["age"], stem = label, stem.removesuffix(label).strip(" _.,:-")

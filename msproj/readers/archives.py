@@ -17,15 +17,11 @@ from msproj.readers.labels import folded
 from msproj.readers.remedies import remediable
 from msproj.scenario.quantity import TableFile
 
-_COMPRESSED = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh\d1AY&SY", "lzma": rb"\xfd7zXZ\x00"}
 _BESIDE_THE_DATA = re.compile(r"meta_?da|read_?me|licen[cs]e|\.(pdf|html?|xml|docx?|md|png|jpe?g)$", re.I)
 
 
-def decompressed(data: bytes, name: str) -> bytes:
-    for module, start in _COMPRESSED.items():
-        if re.match(start, data[:10]):
-            return _measured(lambda: import_module(module).open(io.BytesIO(data)), name, module)  # noqa: B023
-    return data
+def decompressed(data: bytes, name: str, module: str) -> bytes:
+    return _measured(lambda: import_module(module).open(io.BytesIO(data)), name, module)
 
 
 def _measured(opened: Callable[[], IO[bytes]], name: str, kind: str) -> bytes:
@@ -53,9 +49,7 @@ def _measured(opened: Callable[[], IO[bytes]], name: str, kind: str) -> bytes:
 
 
 def members(data: bytes) -> list[str] | None:
-    """The files in a zip archive. None for anything else, and for workbooks and documents, which are zips too."""
-    if not data.startswith(b"PK\x03\x04"):
-        return None
+    """The files in a zip archive. None if it is damaged, and for workbooks and documents, which are zips too."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = archive.namelist()

@@ -16,10 +16,9 @@ from msproj.readers import inference
 from msproj.readers.dimensions import Coded, Dimensions, Renamer
 from msproj.readers.filters import Filter, Sieve, sieves
 from msproj.readers.layout import is_number
-from msproj.readers.missed_headers import warn_of_missed
 from msproj.readers.numbers import Numbers, any_number, not_a_number, read_numbers, rows_with_numbers
 from msproj.readers.patterns import require_known_names, split_labels
-from msproj.readers.remedies import Options, remediable
+from msproj.readers.remedies import Options, remediable, respelling
 from msproj.readers.roles import numbers_across, roles_of
 from msproj.readers.rows import end_of_block, note_rows, under_headings, with_totals_named
 from msproj.readers.table import Table
@@ -161,10 +160,14 @@ def read_cells(
     """`held` is as for `dimension_columns`, and `likely` as for `value_columns`."""
     if not len(table):
         raise InputError("there are no rows of numbers below the header.", table.place())
-    require_known_names(table, part, dimensions)
-    table, pieces = split_labels(table, part, dimensions, Renamer(part))
-    layout = inference.completed(table, part, dimensions, pieces, notes, exposure, held, likely) if part.infer else part
-    return _as_stated(table, layout, dimensions, pieces, notes, exposure, HEADER in part.pattern and not part.column)
+    with respelling(part):
+        require_known_names(table, part, dimensions)
+        table, pieces = split_labels(table, part, dimensions, Renamer(part))
+        layout = part
+        if part.infer:
+            layout = inference.completed(table, part, dimensions, pieces, notes, exposure, held, likely)
+        by_pattern = HEADER in part.pattern and not part.column
+        return _as_stated(table, layout, dimensions, pieces, notes, exposure, by_pattern)
 
 
 def _as_stated(
@@ -184,6 +187,8 @@ def _as_stated(
     filtered = tuple(i for i in keyed.values() if i is not None and i not in (*columns.values(), *value_columns))
     numbers, decimal = read_numbers(table, value_columns, ignored, part.decimal, part.marks)
     if by_pattern:
+        from msproj.readers.missed_headers import warn_of_missed
+
         warn_of_missed(table, part, roles.unplaced, value_columns, ignored, rename, notes)
     _note_idle_marks(table, part, numbers, notes)
     has_number = (

@@ -48,11 +48,6 @@ def _told_apart(texts: list[str], codes: list[str]) -> list[str]:
     return [text if counts[text] == 1 else f"{text} ({code})" for text, code in zip(texts, codes)]
 
 
-def is_pc_axis(data: bytes) -> bool:
-    start = re.match(rb'(?:\xef\xbb\xbf)?\s*[A-Z][A-Z-]+ *= *["\dYN]', data[:100])
-    return bool(start and re.search(rb"(?:^|[;\s])(?:STUB|HEADING) *=", data[:100_000]))
-
-
 def pc_axis_encoding(data: bytes) -> str | None:
     """The declared one, unless the bytes are valid UTF-8, as they are after many an editor."""
     declared = re.search(rb'CODEPAGE *= *"([\w-]+)"', data[:5000])

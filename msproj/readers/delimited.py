@@ -205,6 +205,13 @@ def _require_full_rows(shape: Outline, source: TableFile) -> None:
             )
 
 
+def _line_count(data: bytes) -> int:
+    """In pieces that stay in the cache. A mask of the whole file would take as much fresh memory again."""
+    text, piece = np.frombuffer(data, np.uint8), 1 << 18
+    ends = sum(int(np.count_nonzero(text[at : at + piece] == 10)) for at in range(0, len(text), piece))
+    return ends + (not data.endswith(b"\n"))
+
+
 def _read_regular(
     data: bytes, shape: Outline, separator: str, as_text: frozenset[str] | None, how: dict[str, Any]
 ) -> Table | None:
@@ -217,7 +224,7 @@ def _read_regular(
     if not sample or re.search(re.escape(separator.encode()) + b' +"', data[:_HEAD_BYTES]):
         return None
     first = shape.lines[0]
-    count = int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)) + (not data.endswith(b"\n")) - (first - 1)
+    count = _line_count(data) - (first - 1)
     sizes.require_cells(count * len(headers), shape.name)
 
     def holds_numbers(column: int) -> bool:

@@ -20,7 +20,7 @@ from msproj.scenario.quantity import Part, TableFile
 # The dimensions that an input may have. States and their like list their labels; ages, sexes, years and causes do not.
 Dimensions = Mapping[str, Sequence[str] | None]
 PARSED = ("sex", "age", "year")
-_TOKEN = re.compile(r"[A-ZÀ-Þ]?[a-zß-ÿ]+|[A-ZÀ-Þ]+(?![a-zß-ÿ])|[^\W\d_]+|<?\d+\+?")  # mxNorth is two words
+_TOKEN = r"[A-ZÀ-Þ]?[a-zß-ÿ]+|[A-ZÀ-Þ]+(?![a-zß-ÿ])|[^\W\d_]+|<?\d+\+?"  # mxNorth is two words
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ def labels_inside(text: str, dimension: str, known: Sequence[str] | None) -> lis
     """The runs of words in a header or a title that are labels of a dimension, from the left, each at its longest."""
     if not _is_recognisable(dimension, known):
         return []
-    words, found, at = list(_TOKEN.finditer(text[:400])), [], 0
+    words, found, at = list(re.finditer(_TOKEN, text[:400])), [], 0
     while at < len(words):
         for last in range(min(at + (1 if dimension == "sex" else 6), len(words)) - 1, at - 1, -1):
             run = text[words[at].start() : words[last].end()]

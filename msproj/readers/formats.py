@@ -5,48 +5,37 @@ from __future__ import annotations
 import io
 import re
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from msproj import limits
 from msproj.errors import InputError, Place
 from msproj.notes import Notes
-from msproj.readers import archives, cubes, packages, sizes
+from msproj.readers import signatures, sizes
 from msproj.readers.delimited import Text
 from msproj.readers.remedies import Remediable, beside_file, offered, remediable
 from msproj.readers.table import Table, from_frame
-from msproj.readers.workbook import Sheet, open_sheet
 from msproj.scenario.quantity import TableFile
 from msproj.text import GUESSED, as_utf8
 
+if TYPE_CHECKING:
+    from msproj.readers.workbook import Sheet
+
 _DEEPEST = 2  # of zip archives inside each other
-_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_NOT_READ = {
-    "a PDF": rb"%PDF",
-    "a 7-Zip archive": rb"7z\xbc\xaf",
-    "a RAR archive": rb"Rar!\x1a",
-    "a tar archive": rb".{257}ustar",
-    "compressed with Zstandard": rb"\x28\xb5\x2f\xfd",
-    "an SQLite database": rb"SQLite format 3",
-    "an Access database": rb".{4}Standard (?:Jet|ACE) DB",
-    "a dBase file": rb"[\x03\x30\x83\x8b].[\x01-\x0c][\x01-\x1f].{8}\x00\x00",
-    "an HDF5 or NetCDF file": rb"\x89HDF|CDF[\x01\x02]",
-    "an Arrow or Feather file": rb"ARROW1\x00|FEA1.{0,8}\x00",
-    "a MATLAB file": rb"MATLAB \d\.\d MAT",
-    "a Python pickle": rb"\x80[\x02-\x05]",
-    "an SPSS portable file": rb".{40}ASCII SPSS PORT FILE",
-    "a picture": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
-    "a text document": rb"\{\\rtf|PK\x03\x04.{26}mimetypeapplication/vnd.oasis.opendocument.text",
-}
 
 
 def opened(data: bytes, name: str, source: TableFile, notes: Notes, depth: int = 0) -> Table | Text | Sheet:
     """A table, where the format names its columns; or else a grid in which the table has yet to be found."""
-    data = archives.decompressed(data, name)
-    names = archives.members(data)
+    names = None
+    if (module := signatures.compression_of(data)) or data.startswith(signatures.ZIP):
+        from msproj.readers import archives
+
+        data = archives.decompressed(data, name, module) if module else data
+        names = archives.members(data) if data.startswith(signatures.ZIP) else None
     if names is None:
         found = _by_content(data, name, source, notes)
-        if source.calculate and not (isinstance(found, Sheet) and found.calculated):
+        if source.calculate and (isinstance(found, Table | Text) or not found.calculated):
             notes.had_no_effect(f"{found.name}: calculate", "has no effect, since no formula could be worked out")
         return found
     if depth == _DEEPEST:
@@ -64,22 +53,29 @@ def opened(data: bytes, name: str, source: TableFile, notes: Notes, depth: int =
 
 
 def _by_content(data: bytes, name: str, source: TableFile, notes: Notes) -> Table | Text | Sheet:
-    for kind, start in _NOT_READ.items():
-        if re.match(start, data[:300], re.S):
-            raise InputError(f"this is {kind}, which is not read. Get the data as CSV or a workbook.", Place(name))
-    if data.startswith(_WORKBOOK):
+    if kind := signatures.unread_kind(data):
+        raise InputError(f"this is {kind}, which is not read. Get the data as CSV or a workbook.", Place(name))
+    if data.startswith(signatures.WORKBOOK):
+        from msproj.readers.workbook import open_sheet
+
         return open_sheet(data, name, source)
-    package = packages.package_of(data)
+    package = signatures.package_of(data)
     is_json = re.match(rb'(?:\xef\xbb\xbf)?\s*(?:\{\s*"|\[\s*[\[{])', data[:500])
     if source.sheet is not None and not is_json and package != ("R", ""):
         without = beside_file("To read it as it is", source, sheet=None)
         raise InputError(offered("sheet is given, but this is not a workbook.", without), Place(name))
     if package:
-        return packages.read_package(data, name, source, *package)
+        from msproj.readers.packages import read_package
+
+        return read_package(data, name, source, *package)
     if data.startswith(b"PAR1"):
         return _read_parquet(data, name)
 
-    declared = cubes.pc_axis_encoding(data) if cubes.is_pc_axis(data) else None
+    declared = None
+    if signatures.is_pc_axis(data):
+        from msproj.readers.cubes import pc_axis_encoding
+
+        declared = pc_axis_encoding(data)
     data, encoding = _decoded(data, name, source, declared)
     if re.match(rb"\s*<(!doctype|html|head|body|table|\?xml|\w+:)", data[:500], re.I):
         if b"sdmx" in data[:3000].lower():
@@ -92,8 +88,10 @@ def _by_content(data: bytes, name: str, source: TableFile, notes: Notes) -> Tabl
     if encoding == GUESSED and not (source.encoding or declared):
         notes.assume(f"{name} is not UTF-8, and was read as Western European (cp1252); encoding can say otherwise")
     is_json = re.match(rb'\s*(?:\{\s*"|\[\s*[\[{])', data[:500])
-    if not (is_json or cubes.is_pc_axis(data)):
+    if not (is_json or signatures.is_pc_axis(data)):
         return Text(data, name, {"encoding": encoding})
+    from msproj.readers import cubes
+
     cause = f"this is over the limit of {sizes.megabytes(limits.CUBE_BYTES)} for its format"
     sizes.require(len(data), limits.CUBE_BYTES, cause, Place(name))
     return cubes.read_json_stat(data.decode(), name, source) if is_json else cubes.read_pc_axis(data.decode(), name)

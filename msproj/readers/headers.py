@@ -19,7 +19,7 @@ from msproj.readers.layout import find_header, is_data, is_number, names_column,
 from msproj.readers.remedies import beside_file, offered, remediable
 from msproj.readers.table import Rows, Table
 from msproj.scenario.grid import cell_range, letter
-from msproj.scenario.quantity import TableFile
+from msproj.scenario.quantity import HEADINGS, TableFile, line_in
 
 _MOST_ABOVE = 30  # lines that `wide` can name
 
@@ -38,6 +38,7 @@ class Outline:
     first_column: int
     how: dict[str, Any]
     file_titles: list[str]
+    below: dict[int, list[str]]
 
 
 def outline(rows: Rows, lines: Sequence[int], name: str, source: TableFile, known: frozenset[str]) -> Outline:
@@ -65,6 +66,8 @@ def outline(rows: Rows, lines: Sequence[int], name: str, source: TableFile, know
         headers, units = _joined([_cleaned(rows[at], name) for at in positions]), []
     else:
         headers, units = _cleaned([""] * max(map(len, rows[start:end]), default=0), name), []
+    if isinstance(source.header, int):
+        _require_names(headers, rows, lines, name, source, source.header)
     stated = [lines[at] for at in positions]
     how: dict[str, Any] = {"range": source.range} if source.range else {}
     how["header"] = stated[0] if len(stated) == 1 else stated or "none"
@@ -74,9 +77,40 @@ def outline(rows: Rows, lines: Sequence[int], name: str, source: TableFile, know
     below = positions[-1] + 1 if positions else start
     above = {lines[at]: _spread(rows[at], len(headers)) for at in range(max(below - _MOST_ABOVE, 0), below)}
     tiers = [lines[at] for at in tiers]
+    past = _going_on(rows, lines, end, len(headers)) if body < end < len(rows) else {}
     return Outline(
-        name, headers, above, tiers, titles, rows[body:end], lines[body:end], cells.first_column, how, shared
+        name, headers, above, tiers, titles, rows[body:end], lines[body:end], cells.first_column, how, shared, past
     )
+
+
+def _going_on(rows: Rows, lines: Sequence[int], end: int, width: int) -> dict[int, list[str]]:
+    """By line, the rows from `end` on that are as wide as the one before, and have numbers."""
+    last = width_of(rows[end - 1])
+    alike = takewhile(
+        lambda at: 1 < width_of(rows[at]) == last and any(map(is_number, rows[at][1:])), range(end, len(rows))
+    )
+    return {lines[at]: [cell.strip() for cell in [*rows[at], *[""] * width][:width]] for at in alike}
+
+
+def _require_names(
+    headers: list[str], rows: Rows, lines: Sequence[int], name: str, source: TableFile, header: int
+) -> None:
+    """Where another line has the names that the options use, a title has been added or taken away."""
+    several = getattr(source, "column", None) or ()
+    used = [*(own.removeprefix(HEADINGS) for own in source.columns.values()), *(several if len(several) > 1 else ())]
+    names = {labels.folded(own) for own in used if own and not own.startswith("$")}
+    if not names or names & set(map(labels.folded, headers)):
+        return
+    for row, line in zip(rows[: header + 30], lines):
+        if line != header and names <= set(map(labels.folded, row)):
+            moved: dict[str, Any] = {"header": line}
+            if source.range:
+                moved["range"] = str(cell_range(source.range).moved(line - header))
+            tiers = {key: at for key, place in getattr(source, "wide", {}).items() if (at := line_in(place))}
+            if tiers:
+                moved["wide"] = {key: f"line {at + line - header}" for key, at in tiers.items()}
+            cause = f"header is {header}, but the names of the columns are on line {line}."
+            raise remediable(cause, Place(name, header), source, ("If the table has moved", moved))
 
 
 def _header_positions(
@@ -260,7 +294,8 @@ def with_columns(
     table = Table(
         shape.name, shape.headers, columns, lines, how | shape.how, native_decimal, shape.above, shape.tier_lines
     )
-    return _unpacked(replace(table, titles=shape.titles, file_titles=shape.file_titles, origins=origins))
+    table = replace(table, titles=shape.titles, file_titles=shape.file_titles, origins=origins, below=shape.below)
+    return _unpacked(table)
 
 
 def _unpacked(table: Table) -> Table:
@@ -275,4 +310,4 @@ def _unpacked(table: Table) -> Table:
     columns = (packed if len(names) > 1 else table.columns[:1]) + table.columns[1:]
     above = {line: [""] * len(names) + row[1:] for line, row in table.above.items()}
     origins = table.origins[:1] * len(names) + table.origins[1:]
-    return replace(table, headers=names + table.headers[1:], columns=columns, above=above, origins=origins)
+    return replace(table, headers=names + table.headers[1:], columns=columns, above=above, origins=origins, below={})

@@ -56,7 +56,8 @@ def completed(
 
 
 def _across_as_options(table: Table, part: Part, roles: Roles, across: Across, rename: Renamer) -> Options:
-    options: Options = {"column": _column_names(table, across.columns, roles.rest), "wide": across.wide}
+    grows = bool(across.wide.keys() - {"sex"}) and not across.inside and not part.column
+    options: Options = {"column": _column_names(table, across.columns, roles.rest, grows), "wide": across.wide}
     if HEADER in part.pattern:
         return options | {"column": part.column}
     if not across.inside:
@@ -92,14 +93,14 @@ def _patterns(header: str, pieces: dict[str, str]) -> Iterator[str]:
     return iter(()) if re.search("[{}]", header) else ways(header, list(pieces))
 
 
-def _column_names(table: Table, columns: list[int], rest: list[int]) -> list[str]:
-    """A long run is a span, which is open if it reaches the last column."""
+def _column_names(table: Table, columns: list[int], rest: list[int], grows: bool) -> list[str]:
+    """A long run is a span, which is open if it reaches the last column. So is a short one, if the table `grows`."""
     names, last = [], max(table.origins, default=len(table.headers) - 1)
     for _, pairs in groupby(enumerate(columns), key=lambda pair: pair[1] - pair[0]):
         run = [column for _, column in pairs]
         first, end = table.origin(run[0]), table.origin(run[-1])
         span = [f"${letter(first)}:" + f"${letter(end)}" * (end != last)]
-        is_span = len(run) > 3 and named_columns(table, span, rest) == run
+        is_span = (len(run) > 3 or (grows and end == last)) and named_columns(table, span, rest) == run
         names += span if is_span else [table.reference(column) for column in run]
     return names
 
@@ -143,10 +144,16 @@ def _headings(
 
 
 def _headed(table: Table, stub: Coded, unplaced: Dimensions, has_number: Array) -> str | None:
-    row = int(np.argmax(has_number)) - 1
+    row = first = int(np.argmax(has_number)) - 1
+    while row > 0 and not any(table.row(row)):
+        row -= 1
     top = stub.labels[stub.codes[row]]
     for name, known in unplaced.items() if top and stands_alone(table, row) else ():
         showing = np.array([shows(name, known, label) for label in stub.labels])[stub.codes] & ~has_number
-        if name not in ("from", "to") and showing.any() and (shows(name, known, top) or labels.special(top)):
+        if (
+            name not in ("from", "to")
+            and showing.sum() > (row < first)
+            and (shows(name, known, top) or labels.special(top))
+        ):
             return name
     return None

@@ -163,7 +163,7 @@ class Age:
 
 
 _N = r"(\d+(?:\.\d+)?)"
-_UNITS = re.compile(
+_UNITS = (
     r"(?<![a-z])(years? of age|years?|yrs?|y|old|ages?d?|jahren?|jahr|-?jahriger?|ans?|anos?|ann[io]|jaar|ar|ara|"
     r"vuotta|lat|de|von|from|da|лет|года?)(?![a-z])\.?"
 )
@@ -174,9 +174,7 @@ _MORE = (
     r"(?:over|older|above|more|up|mehr|alter|plus|mas|mais|piu|oltre|ouder|meer|derover|eldre|aldre|altere|daruber|wiecej|старше))"
 )
 _MONTH = r"(?:jan|feb|fev|mar|mrz|apr|avr|abr|ma[iy]|ju[inl]|aug|ago|aou|se[pt]|o[ck]t|nov|de[cz]|dic|ene)[a-z]*\.?"
-_DATE = re.compile(
-    rf"\d+[-./ ]+{_MONTH}(?:[-./ ]+\d+)?|{_MONTH}[-./ ]+\d+|\d{{1,4}}[-./]\d{{1,2}}[-./]\d{{1,4}}(?:[ t].*)?"
-)
+_DATE = rf"\d+[-./ ]+{_MONTH}(?:[-./ ]+\d+)?|{_MONTH}[-./ ]+\d+|\d{{1,4}}[-./]\d{{1,2}}[-./]\d{{1,4}}(?:[ t].*)?"
 _STATISTIC = (
     r"(?:(?:median|mean|average) age|age (?:median|moyen)|(?:edad|eta|idade) media|(?:durchschnitts|median)alter|"
     r"gemiddelde leeftijd).*"
@@ -186,7 +184,7 @@ _AGE_FORMS = [
         rf"(?:under|unter|<|less than|below|moins(?: d')?|menos|menor(?:es)?|meno di|onder|jonger dan|_lt) ?{_N}",
         lambda n: Age("group", 0, n),
     ),
-    (rf"(?:-|<=|≤|_le|_un|up to|bis|fino a|hasta|ate) ?{_N}|{_N} {_AND} {_LESS}", lambda n: Age("group", 0, n + 1)),
+    (rf"(?:\*?-|<=|≤|_le|_un|up to|bis|fino a|hasta|ate) ?{_N}|{_N} {_AND} {_LESS}", lambda n: Age("group", 0, n + 1)),
     (
         rf"{_N} ?(?:bis unter|tot|to under|to less than|- ?<|- ?under) ?{_N}|\[{_N}, ?{_N}\)",
         lambda a, b: Age("group", a, b),
@@ -199,6 +197,7 @@ _AGE_FORMS = [
 ]
 
 
+@lru_cache(maxsize=4096)
 def age(label: str) -> Age:
     text = _without_code(label)
     found = Age("bare", float(text)) if re.fullmatch(_N, text) else _worded_age(label, text)
@@ -217,16 +216,21 @@ def _worded_age(label: str, text: str) -> Age:
         return Age("birth")
     if text in ("y_open", "open-ended age class"):
         return Age("rest")
+    # The commonest forms come first, since the patterns for all the others are slow to compile.
+    if text.endswith("+") and text[:-1].isdecimal():
+        return Age("group", float(text[:-1]), math.inf)
+    if match := re.fullmatch(r"(\d+)-(\d+)", text):
+        return Age("range", float(match[1]), float(match[2]))
     if re.fullmatch(_STATISTIC, text):
         return Age("statistic")
     # Dots may indent a label, and a footnote's number may follow it.
     core = re.sub(r"^(?:age_|'|\.+(?=\d+ to |\d+ years|[a-z]|\d+\+))|(?<=older| over|years) \d$|\*+$", "", text)
     core = re.sub(r'(?<=\d) *(?:>>|»|"|,,)$', "", core)  # a ditto mark, for the "years" above it
-    core = " ".join(_UNITS.sub(" ", re.sub(r"(?<=[ '])(?:one|un|einem|um)(?= |$)", "1", core)).split())
+    core = " ".join(re.sub(_UNITS, " ", re.sub(r"(?<=[ '])(?:one|un|einem|um)(?= |$)", "1", core)).split())
     for pattern, build in _AGE_FORMS:
         if match := re.fullmatch(pattern, core):
             return build(*(float(number) for number in match.groups() if number))  # type: ignore[operator]
-    if _DATE.fullmatch(text):
+    if re.fullmatch(_DATE, text):
         raise LabelError(f'the age "{label}" is a date: a spreadsheet has converted a group such as 5-9.')
     raise LabelError(f'cannot read the age "{label}". Expected one like 5, 5-9 or 85+.')
 
@@ -241,6 +245,8 @@ class Period:
 
 
 def period(label: str) -> Period:
+    if len(label) == 4 and label.isdecimal():
+        return Period(float(label))
     text = _without_code(label)
     text = re.sub(
         r"^(?:x|y|yr|year|mid)[ _-]?(?=\d{4})|(?<=\d{4})(?: ?\[.*\]| ?\(.*\)| ?\*+| ?[a-z?年]| \d| year|jj00|\+)$",
@@ -312,7 +318,7 @@ def month(label: str) -> int | None:
 
 
 def is_date(label: str) -> bool:
-    return bool(_DATE.fullmatch(plain(label)))
+    return bool(re.fullmatch(_DATE, plain(label)))
 
 
 def _nearest_new_year(day: datetime.date) -> int:

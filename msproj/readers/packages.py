@@ -18,19 +18,6 @@ from msproj.readers.cubes import long_table, require_modest
 from msproj.readers.table import Table, as_text, chosen, from_frame
 from msproj.scenario.quantity import TableFile
 
-_STARTS = {
-    ("Stata", "read_dta"): rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
-    ("SPSS", "read_sav"): rb"\$FL[23]",
-    ("SAS", "read_sas7bdat"): rb"\x00{12}\xc2\xea\x81\x60",
-    ("SAS", "read_xport"): rb"HEADER RECORD\*{7}LIB",
-    ("R", ""): rb"(?:RD[AXB][23]\n)?(?:X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n)",
-}
-
-
-def package_of(data: bytes) -> tuple[str, str] | None:
-    """The package that wrote this, and the function that reads it."""
-    return next((package for package, start in _STARTS.items() if re.match(start, data[:40])), None)
-
 
 def read_package(data: bytes, name: str, source: TableFile, package: str, function: str) -> Table:
     library = extras.require("rdata" if package == "R" else "pyreadstat", "formats", f"reading {package} data")

@@ -38,6 +38,7 @@ def read_dates(records: Records, name: str) -> Dates | None:
     columns = records.columns(name)
     if any(_has_dates(records, at) for at in columns if at is not None):
         codes, texts = records.labelled(name, is_absent)
+        texts = _in_stated_order(records, name, codes, texts) if records.date_order else texts
         years, slack = times.from_texts(
             texts,
             lambda why, at: _unreadable(records, why, int(np.argmax(codes == at)), name),
@@ -54,6 +55,20 @@ def read_dates(records: Records, name: str) -> Dates | None:
     if any(map(package_dates.is_date_format, forms)):
         return _by_format(records, name, numbers, forms)
     return times.from_digits(numbers, lambda why, record: _unreadable(records, why, record, name), is_day_first, assume)
+
+
+def _in_stated_order(records: Records, name: str, codes: Array, texts: list[str]) -> list[str]:
+    """With slashes, since dashes and points are otherwise taken to have the day first."""
+    is_day_first, slashed = records.date_order == "day-month", []
+    for at, text in enumerate(texts):
+        found = re.fullmatch(r"(\d\d?)([-./])(\d\d?)\2(\d{4}.*)", text)
+        slashed.append(f"{found[1]}/{found[3]}/{found[4]}" if found else text)
+        if found and int(found[1 if is_day_first else 3]) <= 12 < int(found[3 if is_day_first else 1]) <= 31:
+            other = "month-day" if is_day_first else "day-month"
+            offer = beside_file("If the dates are in the other order", records.source, date_order=other)
+            cause = f'date_order is {records.date_order}, which "{text}" cannot be.'
+            raise records.error(offered(cause, offer), int(np.argmax(codes == at)), name)
+    return slashed
 
 
 def _unreadable(records: Records, cause: str, record: int, name: str) -> InputError:

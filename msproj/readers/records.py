@@ -16,7 +16,7 @@ from msproj.readers.files import Files
 from msproj.readers.labels import folded
 from msproj.readers.numbers import Numbers, not_a_number, read_numbers
 from msproj.readers.record_dates import read_dates
-from msproj.readers.remedies import lines_for
+from msproj.readers.remedies import lines_for, respelling
 from msproj.readers.subgroups import RecordFilter, following
 from msproj.readers.times import Dates
 from msproj.readers.waves import Waves
@@ -58,8 +58,9 @@ class Records:
         first = {role: given[0] if isinstance(given, list) else given for role, given in source.columns.items()}
         self.table = table = files.table(source.model_copy(update={"columns": first}), place, tuple(roles))
         self.waves = Waves(table, dict(source.columns), place, files.notes)
-        for role in source.columns:
-            self.waves.columns(role)
+        with respelling(source):
+            for role in source.columns:
+                self.waves.columns(role)
         filled = self._filled_rows()
         # Each record's row and wave, first for everyone, and then for those whom `where` and `drop` keep.
         self._every = np.divmod(np.flatnonzero(np.repeat(filled, len(self.waves))), len(self.waves))
@@ -67,7 +68,8 @@ class Records:
             held = [self._everyones(role) for role in ("state", "time") if not self.waves.is_the_number(role)]
             took_place = np.logical_or.reduce([np.array([*map(bool, texts)])[codes] for codes, texts in held])
             self._every = self._every[0][took_place], self._every[1][took_place]
-        chosen, self.unanswered = self._chosen()
+        with respelling(source):
+            chosen, self.unanswered = self._chosen()
         closing = following(self.every_person, chosen, self.unanswered) if visits and self.unanswered.any() else False
         self.kept = np.flatnonzero(chosen | closing)
         self.closing = ~chosen[self.kept]

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from msproj.arrays import Array
 from msproj.errors import InputError, Place, suggestion
-from msproj.scenario.quantity import HEADER, TableFile
+from msproj.scenario.quantity import HEADER, HEADINGS, TableFile
 
 Options = dict[str, Any]
 LOSING = ", at the loss of "
-_PLAIN = re.compile(r"(?!(?:null|Null|NULL)$)[\w$](?:[\w .+/()$-]*[\w.+)])?")
+_PLAIN = r"(?!(?:null|Null|NULL)$)[\w$](?:[\w .+/()$-]*[\w.+)])?"
 
 
 class Remediable(InputError):
@@ -23,6 +24,13 @@ class Remediable(InputError):
 
     options: Options
     lead: str
+
+
+class Misspelt(InputError):
+    """A name in the options that resembles one that would do."""
+
+    written: str
+    meant: str | None
 
 
 def as_yaml(value: Any) -> str:
@@ -35,7 +43,7 @@ def as_yaml(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, float):
         return f"{value:.15g}"
-    return str(value) if _PLAIN.fullmatch(str(value)) else json.dumps(value, ensure_ascii=False)
+    return str(value) if re.fullmatch(_PLAIN, str(value)) else json.dumps(value, ensure_ascii=False)
 
 
 def _with_stated(source: TableFile, options: Options) -> Options:
@@ -76,9 +84,48 @@ def offered(cause: str, *offers: str) -> str:
 
 def if_meant(word: str, choices: Sequence[str], source: TableFile, options: Callable[[str], Options]) -> str:
     """The suggestion for a word that the table lacks, with a line if it resembles one that it has."""
-    hint = suggestion(word, choices)
-    meant = next((own for own in choices if hint == f'Did you mean "{own}"?'), None)
+    hint, meant = suggestion(word, choices), _resembled(word, choices)
     return hint if meant is None else f"{hint} {beside_file('If so', source, **options(meant))}"
+
+
+def _resembled(word: str, choices: Sequence[str]) -> str | None:
+    hint = suggestion(word, choices)
+    return next((own for own in choices if hint == f'Did you mean "{own}"?'), None)
+
+
+def misspelt(message: str, place: Place, word: str, choices: Sequence[str]) -> Misspelt:
+    error = Misspelt(message, place)
+    error.written, error.meant = word, _resembled(word, choices)
+    return error
+
+
+@contextmanager
+def respelling(source: TableFile) -> Iterator[None]:
+    """Gives a misspelt name its lines to paste: each option that has the name, whole."""
+    try:
+        yield
+    except Misspelt as error:
+        if error.meant and (options := _respelt(source, error.written, error.meant)):
+            error.message += f" {beside_file('If so', TableFile.model_construct(), **options)}"
+        raise
+
+
+def _respelt(source: TableFile, written: str, meant: str) -> Options:
+    def swapped(own: Any) -> Any:
+        if isinstance(own, list):
+            return list(map(swapped, own))
+        return meant if own == written else HEADINGS + meant if own == HEADINGS + written else own
+
+    options = {}
+    for key in ("columns", "column", "wide", "pattern", "where", "drop", "add_over", "labels"):
+        old = getattr(source, key, None)
+        if isinstance(old, dict):  # but for columns, the values are labels
+            new = {swapped(name): swapped(own) if key == "columns" else own for name, own in old.items()}
+        else:
+            new = swapped(old)
+        if new != old:
+            options[key] = new
+    return options
 
 
 def losing(values: Array) -> str:

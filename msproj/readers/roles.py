@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from msproj.axes import ALL
 from msproj.errors import InputError, listed, suggestion
 from msproj.readers import labels
-from msproj.readers.dimensions import Dimensions, Renamer
+from msproj.readers.dimensions import PARSED, Dimensions, Renamer
 from msproj.readers.patterns import names_in, split_headers
-from msproj.readers.remedies import beside_file, if_meant, offered, remediable
+from msproj.readers.remedies import beside_file, if_meant, misspelt, offered, remediable
 from msproj.readers.table import Table
-from msproj.scenario.grid import END, position_of
+from msproj.scenario.grid import END, letter, position_of
 from msproj.scenario.quantity import HEADER, Part, line_in
 
-_SPAN = re.compile(r"\$([A-Za-z]{1,3}) ?: ?(?:\$?([A-Za-z]{1,3}))?")
+_SPAN = r"\$([A-Za-z]{1,3}) ?: ?(?:\$?([A-Za-z]{1,3}))?"
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,13 @@ def placed(
     made |= {name: None for name in (*part.wide, *part.headings) if name not in dimensions and name in keys}
     for name in (*part.columns, *Renamer(part).own, *part.wide):
         if name not in dimensions and name not in made:
-            raise InputError(
-                f'"{name}" is not a dimension of this input. {suggestion(name, list(dimensions))}', table.place()
-            )
+            message = f'"{name}" is not a dimension of this input. {suggestion(name, list(dimensions))}'
+            raise misspelt(message, table.place(), name, list(dimensions))
+    for name, place in part.wide.items():
+        is_place = len(place) > 1 or place == [HEADER] or line_in(place) is not None
+        if name in PARSED and not is_place and not labels.readable(name, Renamer(part)(place[0], name)):
+            cause = f'wide has "{place[0]}" for the {name}. Expected header, a line, as in line 2, or a list of labels.'
+            raise remediable(cause, table.place(), part, ("If the headers are its labels", {"wide": {name: HEADER}}))
     if part.rows and "to" not in dimensions:
         without = beside_file("To do without it", part, rows=None)
         raise InputError(offered("rows is for a matrix of moves, which this input is not.", without), table.place())
@@ -81,8 +85,12 @@ def roles_of(table: Table, part: Part, dimensions: Dimensions, pieces: dict[str,
 def require_column(table: Table, part: Part, name: str) -> None:
     """For a lone `column`, with a line if it is misspelt."""
     choices = [table.reference(column) for column in range(len(table.headers))]
-    if not (table.matches(name) or table.matches(f"${name}") or _SPAN.fullmatch(name)):
+    if not (table.matches(name) or table.matches(f"${name}") or re.fullmatch(_SPAN, name)):
         hint = if_meant(name, choices, part, lambda meant: {"column": meant})
+        ends = [table.matches(end.strip()) for end in name.split(":")]
+        if len(ends) == 2 and all(ends):
+            span = ":".join(f"${letter(table.origin(end[0]))}" for end in ends)
+            hint = beside_file("For the columns from one to the other", part, column=span)
         raise InputError(f'there is no column "{name}". {hint}', table.place())
     if len(same := table.matches(name)) > 1:
         offers = [beside_file(f"If it is {choices[column]}", part, column=choices[column]) for column in same[:4]]
@@ -93,10 +101,10 @@ def named_columns(table: Table, names: list[str], rest: list[int]) -> list[int]:
     """A span such as `$C:$H`, or `$C:` to the end, takes those of `rest` that lie in it."""
     found = []
     for name in names:
-        if table.matches(name) or not (span := _SPAN.fullmatch(name)):
+        if table.matches(name) or not (span := re.fullmatch(_SPAN, name)):
             found.append(table.find(name))
             continue
-        first, last = position_of(span[1]), position_of(span[2]) if span[2] else END
+        first, last = sorted((position_of(span[1]), position_of(span[2]) if span[2] else END))
         if not (inside := [i for i in rest if first <= table.origin(i) <= last]):
             choices = listed(map(table.reference, rest))
             raise InputError(f"column is {name}, but the numbers can only be in: {choices}.", table.place())
@@ -135,7 +143,8 @@ def _labels_over(table: Table, columns: list[int], name: str, place: list[str]) 
         return [table.above[line][column] for column in columns]
     if len(place) != len(columns):
         raise InputError(
-            f"wide lists {len(place):,} labels of {name} for {len(columns):,} columns of numbers "
+            f"wide lists {len(place):,} label{'s' * (len(place) > 1)} of {name} "
+            f"for {len(columns):,} column{'s' * (len(columns) > 1)} of numbers "
             f"({listed(map(table.reference, columns), 5)}). Give one for each, or header, or a line, as in line 2.",
             table.place(),
         )

@@ -121,6 +121,12 @@ def stands_alone(table: Table, row: int) -> bool:
     return sum(map(bool, table.row(row))) == 1
 
 
+def _has_numbers_next(table: Table, row: int, has_number: Array) -> bool:
+    """After any blank rows."""
+    filled = next((at for at in range(row + 1, len(table)) if any(table.row(at))), row)
+    return bool(has_number[filled])
+
+
 def under_headings(
     table: Table, part: Part, coded: dict[str, Coded], dimensions: Dimensions, has_number: Array, rename: Renamer
 ) -> tuple[dict[str, Coded], list[int]]:
@@ -134,7 +140,11 @@ def under_headings(
         is_data = [own in PARSED and labels.readable(own, text) and not labels.special(text) for text in written]
         could_head = np.array([bool(text) for text in written]) & ~np.array(is_data)
         candidates = np.flatnonzero(~has_number & np.append(has_number[1:], False) & could_head[codes])
-        headings = [row for row in candidates.tolist() if stands_alone(table, row)]
+        renamed = [rename(text, name, dimensions.get(name)) for text in texts]
+        is_label = np.array([belongs(name, dimensions.get(name), text) for text in renamed])
+        apart = np.flatnonzero(~has_number & (could_head & is_label)[codes]).tolist()
+        found = {*candidates.tolist(), *(row for row in apart if _has_numbers_next(table, row, has_number))}
+        headings = [row for row in sorted(found) if stands_alone(table, row)]
         first = int(np.argmax(has_number))
         if not headings or headings[0] > first:
             cause = f'these numbers have no heading for their {name}, alone on the line above in the column "{key}".'
@@ -145,6 +155,5 @@ def under_headings(
             raise remediable(cause, table.place(first), part, remedy)
         above = np.zeros(len(table), dtype=np.int64)
         above[headings] = headings
-        renamed = [rename(text, name, dimensions.get(name)) for text in texts]
         return {name: Coded(codes[np.maximum.accumulate(above)], renamed, column)}, headings
     return {}, []

@@ -12,7 +12,7 @@ import polars as pl
 from msproj.arrays import Array, translated
 from msproj.errors import InputError, Place, listed, suggestion
 from msproj.readers.labels import folded
-from msproj.readers.remedies import as_yaml, beside_file, if_meant, remediable
+from msproj.readers.remedies import as_yaml, beside_file, if_meant, misspelt, remediable
 from msproj.scenario.grid import CellRange, cell_range, letter, position_of
 from msproj.scenario.quantity import TableFile
 
@@ -39,6 +39,7 @@ class Table:
     origins: list[int] = field(default_factory=list)  # each column's position in the file, if that is another
     crowded: Array | None = None  # the rows that have more than a note or a heading, where that is known
     file_titles: list[str] = field(default_factory=list)  # above an earlier block, and not that block's alone
+    below: dict[int, list[str]] = field(default_factory=dict)  # by line, rows of numbers straight after `range`
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -95,14 +96,15 @@ class Table:
     def find(self, header: str) -> int:
         matches = self.matches(header)
         if not matches:
-            hint = suggestion(header, [self.reference(i) for i in range(len(self.headers))])
+            choices = [self.reference(i) for i in range(len(self.headers))]
+            hint = suggestion(header, choices)
             if header.isupper() + header.isdecimal() and self.matches(f"${header}"):
                 hint = f"For the column at that place, write ${header}. {hint}"
-            raise InputError(f'there is no column "{header}". {hint}', self.place())
+            raise misspelt(f'there is no column "{header}". {hint}', self.place(), header, choices)
         if len(matches) > 1:
-            choices = listed((as_yaml(self.reference(i)) for i in matches), between=" or ")
+            places = listed((as_yaml(self.reference(i)) for i in matches), between=" or ")
             named = f'are named "{header}"' if header else "have no name"
-            raise InputError(f"{len(matches)} columns {named}. In its place, write {choices}.", self.place())
+            raise InputError(f"{len(matches)} columns {named}. In its place, write {places}.", self.place())
         return matches[0]
 
     def coded(self, column: int) -> tuple[Array, list[str]]:

@@ -71,13 +71,16 @@ def from_texts(texts: Sequence[str], fault: Fault, is_day_first: IsDayFirst, ass
 
 
 def from_digits(numbers: Array, fault: Fault, is_day_first: IsDayFirst, assume: Callable[[str], None]) -> Dates | None:
-    """Dates written as 19970405 or 199704; None if these are ordinary numbers."""
+    """Dates written as 19970405, 199704, 05041997 or 041997; None if these are ordinary numbers."""
     known = ~np.isnan(numbers)
-    if not known.any() or not 1e5 < (typical := np.median(numbers[known])) < 1e8 or (numbers[known] % 1).any():
+    if not known.any() or not 1e4 < (typical := np.median(numbers[known])) < 1e8 or (numbers[known] % 1).any():
         return None
     whole = np.where(known, numbers, typical).astype(np.int64)
     written, by_day, (front, years) = whole, typical > 1e7, np.divmod(whole, 10_000)
-    year_last = np.mean((years >= 1900) & (years <= 2100)) > 0.9 and len(np.unique(whole)) > 2
+    # 41997 could be a count of days, but such counts do not keep clear of all that lies between 42100 and 51900.
+    is_telling = typical > 1e6 or (typical > 1e5 and len(np.unique(whole)) > 2)
+    is_telling |= np.ptp(front[known]) > 0 and (years[known] % 100).any()
+    year_last = np.mean((years[known] >= 1900) & (years[known] <= 2100)) > 0.9 and is_telling
     year_last &= not 12 < np.median(front) <= 100  # 202007 ends in 2007, but there is no month 20
     if year_last:
         at, by_day = int(np.argmax(known)), np.median(front) > 100

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from msproj import limits
 from msproj.axes import Axes, States
-from msproj.quantities.found_states import states_in
 from msproj.readers.files import Files
 from msproj.scenario.loading import WrittenScenario
 from msproj.scenario.schema import distinct_labels
@@ -20,6 +19,8 @@ def with_states(written: WrittenScenario, files: Files, until: float | None = No
     sought = [name for name, own in given.items() if own.value == "auto"]
     if not sought:
         return written
+    from msproj.quantities.found_states import states_in
+
     states = written.spec.states | states_in(written, files, sought, until)
     try:
         distinct_labels(states)

@@ -34,6 +34,14 @@ class CellRange:
         pieces = [own for a, b in self.stretches for own in ((a, min(b, first - 1)), (max(a, last + 1), b))]
         return replace(self, stretches=tuple((a, b) for a, b in pieces if a <= b) or ((1, 1),))
 
+    def until(self, last: int) -> CellRange:
+        return replace(self, stretches=(*self.stretches[:-1], (self.stretches[-1][0], last)))
+
+    def moved(self, lines: int) -> CellRange:
+        """An open start or end stays open."""
+        ends = [[own if own in (1, END) else max(own + lines, 1) for own in stretch] for stretch in self.stretches]
+        return replace(self, stretches=tuple((first, last) for first, last in ends))
+
     def __str__(self) -> str:
         left = letter(self.first_column) if self.first_column or self.end_column else ""
         right = letter(self.end_column - 1) if self.end_column else ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -131,6 +132,8 @@ def parse_setting(text: str) -> tuple[str, Node]:
     key, equals, value = text.partition("=")
     if not equals or not all(key.split(".")) or key.count(".") > limits.YAML_DEPTH:
         raise InputError(f'--set takes key.path=value, such as horizon.end=2050, not "{text}".')
+    if re.fullmatch(r"\$?[A-Za-z]{1,3}\d*:", value):  # an open span of columns, which YAML would take for a key
+        value = f'"{value}"'
     return key.strip(), document.parse(value, setting_place(key), numbered=False)
 
 
@@ -223,6 +226,7 @@ def dotted(path: KeyPath) -> str:
 def _explained(fault: Any, tree: Node, dimensions: list[str]) -> str:
     path, kind, given = fault["loc"], fault["type"], fault["input"]
     shown = f'"{given[:60]}"' if isinstance(given, str) else _KINDS.get(type(given), "this")
+    shown = f"{given:.15g}" if isinstance(given, float) else shown
     if kind == "extra_forbidden":
         known = _keys_at(path[:-1]) + (dimensions if len(path) > 1 else ["extends", "variants"])
         inside = f" in {dotted(path[:-1])}" if len(path) > 1 else ""
@@ -235,6 +239,8 @@ def _explained(fault: Any, tree: Node, dimensions: list[str]) -> str:
         cause = f"{shown} is not allowed. Expected {fault['ctx']['expected']}"
     elif kind.startswith(("float", "finite")):
         cause = f"{shown} is not a number. Write it as 0.25 or 2.5e-4, with no unit or thousands separator"
+    elif kind == "too_short" and not given:
+        cause = "this is empty. Give it at least one item"
     elif kind == "model_type":
         cause = f"expected a mapping with keys among {listed(_keys_at(path), 6)}, not {shown}"
     else:

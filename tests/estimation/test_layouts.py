@@ -5,6 +5,8 @@ import polars as pl
 import pytest
 
 import msproj
+from msproj.readers import times
+from msproj.scenario.loading import parse_setting
 from tests.estimation.checks import assert_same_fit, fit_to, numbers
 from tests.estimation.simulated import CONSTANT, MOVES, episodes, panel
 from tests.support import refusal, value
@@ -85,6 +87,53 @@ def test_the_order_of_day_and_month_is_asked_for_and_pasted(form, order):
     assert_same_fit(fit(written, keys, date_order=order), expected)
 
 
+@pytest.mark.parametrize("form", ["%m%Y", "%Y%m"])
+def test_months_in_digits(form):
+    keys = {"covariates": []}
+    expected = fit(MONTHS.with_columns(time=pl.col("day").dt.strftime("%Y-%m")), keys)
+    assert_same_fit(fit(MONTHS.with_columns(time=pl.col("day").dt.strftime(form)), keys), expected)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "expected"),
+    [
+        ([41997, 101997, 41999], [1997 + 3.5 / 12, 1997 + 9.5 / 12, 1999 + 3.5 / 12]),
+        ([202007, 202012, 202101], [2020 + 6.5 / 12, 2020 + 11.5 / 12, 2021 + 0.5 / 12]),
+        ([2011997, 3011999], [1997 + 1 / 365, 1999 + 2 / 365]),
+        ([41950, 41997, 42050], None),  # a spreadsheet's days
+        ([12000, 22000, 32000], None),
+    ],
+)
+def test_digits_are_told_from_counts_of_days(numbers, expected):
+    found = times.from_digits(np.array(numbers, dtype=float), pytest.fail, lambda *_: True, lambda _: None)
+    assert found is None if expected is None else found[0].tolist() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("form", ["%m-%d-%Y", "%m.%d.%Y"])
+def test_the_stated_order_holds_for_dashes_and_points(form):
+    days, keys = MONTHS.with_columns(pl.col("day").dt.replace(day=7)), {"covariates": []}
+    expected = fit(days.with_columns(time=pl.col("day").dt.strftime("%Y-%m-%d")), keys)
+    written = days.with_columns(time=pl.col("day").dt.strftime(form))
+    assert_same_fit(fit(written, keys, date_order="month-day"), expected)
+
+
+def test_an_order_that_the_dates_contradict_is_refused():
+    visits = pl.DataFrame({"id": 1, "time": ["05/04/1997", "25/06/1997"], "state": "healthy"})
+    refusal(lambda: fit(visits, date_order="month-day"), '"25/06/1997" cannot be', "date_order: day-month")
+
+
+def test_the_remedy_for_a_wrong_date_is_pasted():
+    keys, good = {"covariates": []}, MONTHS.with_columns(time=pl.col("day").dt.strftime("%Y-%m-%d"))
+    bad = good.with_columns(good["time"].clone().scatter(1, "1999-02-31"))
+    line = refusal(lambda: fit(bad, keys), "is not a date").partition("beside file:\n")[2].splitlines()[0]
+    pasted = parse_setting("x=" + line.strip().replace("missing", good["time"][1]))[1].plain()
+    assert_same_fit(fit(bad, keys, **pasted), fit(good, keys))
+
+
+def test_a_misspelt_column_of_records_has_its_line():
+    refusal(lambda: fit(MONTHS, columns={"time": "cmcc", "birth": "born"}), "columns: {time: cmc, birth: born}")
+
+
 def test_birth_has_the_unit_of_the_times():
     keys, ages = {"covariates": "age"}, MONTHS.with_columns(age=(pl.col("cmc") - pl.col("born")) / 12)
     expected = fit(ages, keys, columns={"time": "age"})
@@ -93,7 +142,7 @@ def test_birth_has_the_unit_of_the_times():
 
 
 @pytest.mark.parametrize(
-    ("times", "words"),
+    ("written", "words"),
     [
         (
             [19970405, 19990231, 20010101],
@@ -103,8 +152,8 @@ def test_birth_has_the_unit_of_the_times():
         (["04/1997", "13/1999", "01/2001"], ["line 2", '"13/1999" is not a date']),
     ],
 )
-def test_a_wrong_date_is_named(times, words):
-    refusal(lambda: fit(pl.DataFrame({"id": 1, "time": times, "state": "healthy"})), *words)
+def test_a_wrong_date_is_named(written, words):
+    refusal(lambda: fit(pl.DataFrame({"id": 1, "time": written, "state": "healthy"})), *words)
 
 
 @pytest.mark.parametrize(

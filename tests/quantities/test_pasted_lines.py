@@ -60,6 +60,16 @@ def test_probabilities_of_a_cause_get_a_higher_open_age(tmp_path):
         {"range": "40-"},
         {"where": "{area: Cost}"},
         {"absent": -1},
+        {"columns": "{age: agee}"},
+        {"columns": "{agee: age}"},
+        {"wide": "sexx"},
+        {"wide": "{sex: top}"},
+        {"column": "[female, mael]"},
+        {"column": '"female:male"'},
+        {"where": "{aera: Coast, age: 0+}"},
+        {"drop": "{aera: Hills}"},
+        {"add_over": "aera"},
+        {"pattern": '{aera: "{kind}t"}', "where": "{kind: Coas}"},
     ],
     ids=str,
 )
@@ -71,6 +81,38 @@ def test_an_option_that_does_not_fit_is_replaced(options, tmp_path):
 @pytest.mark.parametrize(("head", "column"), [("age,people,other", "peple"), ("age,n,n", "n")])
 def test_a_column_that_is_misspelt_or_repeated_is_named(head, column, tmp_path):
     assert people(trial(tmp_path, [head, *ROWS], AGED, column=column).solved()) == PEOPLE[:3]
+
+
+def test_a_span_of_columns_may_run_backwards(tmp_path):
+    assert people(trial(tmp_path, [HEAD, *ROWS], column="$C:$B").run()) == PEOPLE
+
+
+def test_a_misspelt_sheet_is_named(tmp_path):
+    attempt = trial(tmp_path, workbook(tmp_path, 23), AGED, sheet="Shet1", calculate="true")
+    assert people(attempt.solved()) == PEOPLE[:3] and attempt.options["sheet"] == "Sheet1"
+
+
+def test_bare_ages_get_their_width(tmp_path):
+    attempt = trial(tmp_path, ["age,mx", "0,0.1", "2,0.2", "4,0.3"], "ages: {width: 1, open: 4}", "rates.mortality")
+    assert values(attempt.solved("each stands").mortality, "value").tolist() == [0.1, 0.1, 0.2, 0.2, 0.3]
+
+
+def test_bare_ages_may_leave_out_those_between(tmp_path):
+    attempt = trial(tmp_path, ["age,n", "0,1", "2,2", "4,3"], "ages: {width: 1, open: 4}", absent=0)
+    assert people(attempt.solved("purpose")) == [1, 0, 2, 0, 3]
+
+
+def test_a_row_for_births_gets_ages_at_the_start(tmp_path):
+    attempt = trial(tmp_path, ["age,n", "birth,1", "0-4,2", "5-9,4", "10+,8"], AGED, "immigration")
+    assert values(attempt.solved().immigration, "value").tolist() == [1, 2, 4, 8]
+    assert attempt.options == {"age_at": "start"}
+
+
+def test_a_rate_that_ends_inside_a_group(tmp_path):
+    lines = ["age,rate", "0-4,0.1", "5-9,0.2", "10-14,0.3", "20+,0.4"]
+    attempt = trial(tmp_path, lines, AGED, "rates.emigration", absent=0)
+    assert values(attempt.solved().emigration, "value").tolist() == [0.1, 0.2, 0.3, 0, 0.4]
+    assert "lies inside" in attempt.errors[0] and attempt.model == "ages: {width: 5, open: 20}\n"
 
 
 @pytest.mark.parametrize("note", ["x" * 140_000, "a,1,2,3,4"], ids=["a long cell", "a long row"])

@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import subprocess
+import sys
 from pathlib import Path
 
 import polars as pl
@@ -163,3 +165,13 @@ def test_a_fault_far_down_a_large_file_has_its_line(read):
     assert len(content) > 200_000
     assert numbers(read(content, where={"area": 1999})) == pytest.approx(EXPECTED[:3] * 2)
     refusal(lambda: read(content + "x1", where={"area": 1999}), "line 12002", "1x1")
+
+
+def test_a_plain_csv_loads_no_other_reader(tmp_path):
+    (tmp_path / "people.csv").write_text("age,value\n0,1\n1+,2\n")
+    scenario = {"ages": [0, 1], "population": "people.csv", "rates": {"mortality": 0.1}}
+    code = f"import sys, msproj; msproj.load({scenario}); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
+    names = {name.rpartition(".")[2] for name in loaded.stdout.split() if name.startswith("msproj.")}
+    spared = "archives cubes packages workbook xls formulas stale strange_labels clashes sums found_states oldest"
+    assert "delimited" in names and not names & set(spared.split())
