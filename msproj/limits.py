@@ -10,6 +10,7 @@ UNPACKED_BYTES = 500_000_000  # a compressed table, or one in a zip archive
 CUBE_BYTES = 200_000_000  # PC-Axis, JSON-stat and R data
 IRREGULAR_TABLE_BYTES = 50_000_000  # text that must be split line by line
 WORKBOOK_BYTES = 200_000_000  # unpacked
+MAP_BYTES = 200_000_000  # GeoJSON, which takes several times its size in memory
 LINE_BYTES = 1_000_000
 TABLE_COLUMNS = 10_000
 SHEET_CELLS = 10_000_000
@@ -30,6 +31,9 @@ ROUTINE_ROWS = 2_000_000  # larger tables of pairs are written only with --detai
 FOUNDERS = 10**11  # simulated lives that are not born in the run
 COUPLED_ROWS = 100_000_000  # people, or events, of one replicate population with partners
 WORKSHEET_ROWS = 1_048_575  # below the header of an xlsx sheet
+WORKSHEET_COLUMNS = 16_384
+CELL_CHARACTERS = 32_767
+WORKBOOK_CELLS = 50_000_000  # in results.xlsx
 
 DRAWS = 1_000_000
 DRAWN_VALUES = 20_000_000_000  # draws x numbers, which wait on disk for their quantiles
