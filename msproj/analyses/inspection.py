@@ -28,6 +28,7 @@ from msproj.readers.delimited import Text
 from msproj.readers.formats import opened
 from msproj.readers.patterns import names_in
 from msproj.readers.remedies import LOSING, Options, Remediable, as_yaml
+from msproj.readers.stale import warn_of_stale
 from msproj.readers.table import Table
 from msproj.scenario.loading import read_scenario
 from msproj.scenario.quantity import Part
@@ -136,6 +137,7 @@ class _Reading:
         self.table = table = self.content if isinstance(self.content, Table) else self.content.table(part, known)
         space = _space(table, part)
         self.cells = cells = read_cells(table, part, space.known, self.notes, held=space.known)
+        warn_of_stale(cells, part, space.known, self.notes)
         sexes = {labels.sex(own) for own in _used(cells, "sex") if labels.readable("sex", own)}
         space = space if sexes - {labels.TOTAL, labels.UNKNOWN} else _space(table, part, (ALL,))
         known_values = cells.values[~np.isnan(cells.values)]

@@ -6,6 +6,7 @@ import datetime
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -326,8 +327,9 @@ def _nearest_new_year(day: datetime.date) -> int:
 
 
 def readable(dimension: str, label: str) -> bool:
+    readers: dict[str, Callable[[str], object]] = {"sex": sex, "age": age, "year": period}
     try:
-        {"sex": sex, "age": age, "year": period}[dimension](label)
+        readers[dimension](label)
     except LabelError:
         return False
     return True

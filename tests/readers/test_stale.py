@@ -75,6 +75,12 @@ def test_listed_years_that_the_headers_contradict(lead, expected, tmp_path):
     assert remedied(attempt, lead, 'gives the year 2019 to the column "2020"', "mortality") == [expected]
 
 
+def test_inspect_checks_the_options_that_it_is_given(tmp_path):
+    trial(tmp_path, [HEAD, *ROWS])
+    found = msproj.inspect(tmp_path / "table.csv", options={"wide": {"sex": ["M", "F"]}})
+    assert 'gives the sex M to the column "F"' in found.warnings[0]
+
+
 def test_a_variant_that_swaps_the_file_is_checked_too(tmp_path):
     attempt = trial(
         tmp_path, [HEAD, *ROWS], MODEL + "variants: {new: {population: {file: new.csv}}}", wide="{sex: [F, M]}"
