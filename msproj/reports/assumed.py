@@ -16,7 +16,7 @@ from msproj.reports.contrast import by_run
 from msproj.reports.trends import level, with_headroom
 from msproj.results import names
 from msproj.summary.assumptions import Assumptions, assumptions_of
-from msproj.summary.variants import differences
+from msproj.summary.variants import between
 
 _LONGEST_SCENARIO = 60_000  # characters
 _LONGEST_LEAD = 90
@@ -88,8 +88,7 @@ class Assumed:
         parts = [f"<h2>Assumptions{escape(f': {whose}') * bool(whose)}</h2>", _statements(first)]
         changes = dict(first.variants)
         for name, _ in others:
-            found = differences(baseline["scenario"], self.runs[name].record["scenario"])
-            changes[name] = found or [f"The same settings as {base}."]
+            changes[name] = between(baseline, self.runs[name].record)
         for name, lines in changes.items():
             against = f" from {base}" * (name in dict(others))
             parts += [f"<h3>What {escape(name)} changes{escape(against)}</h3>", _list(lines)]
@@ -106,7 +105,7 @@ class Assumed:
                 for source in one.sources
             )
             parts += [
-                _folded(f"Rules applied where the input was silent{whose}", notes),
+                _folded(f"Notes on the inputs and the method{whose}", notes),
                 _folded(f"Sources{whose}", sources),
                 _folded(f"The scenario{whose}", f"<pre>{escape(_as_yaml(record['scenario']))}</pre>", "scenario"),
             ]

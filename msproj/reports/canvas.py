@@ -202,6 +202,7 @@ class Dimension:
     sizes: Mapping[str, float]
     offset: int  # so that two dimensions begin with different colours
     title: str = ""  # its name for the reader, where that is not its column's
+    merged: Mapping[str, str] = field(default_factory=dict)  # where `labels` are groups: that of each in the column
 
     @cached_property
     def shown(self) -> list[str]:
@@ -234,7 +235,7 @@ class Dimension:
     @property
     def word(self) -> str:
         """Within a sentence."""
-        return self.heading[0].lower() + self.heading[1:] if self.heading[1:2].islower() else self.heading
+        return names.in_a_sentence(self.heading)
 
     @property
     def tooltip(self) -> Any:
@@ -257,6 +258,7 @@ class Dimension:
 
     def label(self, column: str | None = None) -> pl.Expr:
         own = pl.col(column or self.name)
+        own = own.replace(dict(self.merged)) if self.merged else own
         return pl.when(own.is_in(self.shown)).then(own).otherwise(pl.lit(self.shown[-1])) if self.folds else own
 
     def added(self, table: pl.DataFrame, keys: Sequence[str], values: Sequence[str]) -> pl.DataFrame:

@@ -26,6 +26,7 @@ from msproj.reports.canvas import (
     years,
 )
 from msproj.reports.components import NO_COMPONENTS, yearly_components
+from msproj.reports.listing import COMPONENTS
 from msproj.reports.packing import SERIES_NUMBERS, thinned
 from msproj.reports.pyramid import PLACE_BARS, broadened, outline, outwards, pyramid_frame, reaches
 from msproj.reports.readable import readable
@@ -42,8 +43,7 @@ from msproj.reports.trends import (
 from msproj.results import names
 from msproj.summary.comparisons import projections_in
 from msproj.summary.places import Place
-
-_COMPONENTS = {"births": "Births", "deaths": "Deaths", "net_moves": "Net moves", "net_abroad": "Net from abroad"}
+from msproj.summary.states import constraint_notes
 
 
 def compared(run: Run) -> dict[str, Run]:
@@ -92,7 +92,8 @@ def _lines(runs: Mapping[str, Run]) -> Figure:
     lines = base.mark_line().encode(
         y=level(), **by_run(list(runs)), tooltip=["run:N", "year:Q", alt.Tooltip("value:Q", format=",")]
     )
-    caption = sentences(STEP_NOTE, LOCAL_NOTE * (len(first.places) > 1), note)
+    constrained = constraint_notes({name: run.summary for name, run in runs.items()})
+    caption = sentences(STEP_NOTE, LOCAL_NOTE * (len(first.places) > 1), *constrained, note)
     return canvas.figure(
         "comparison", "The projections side by side", caption, panels(with_headroom(base) + lines, table)
     )
@@ -135,13 +136,13 @@ def _pyramids(runs: Mapping[str, Run]) -> Iterator[Figure]:
 
 
 def _components(runs: Mapping[str, Run]) -> Iterator[Figure]:
-    canvas, wanted = Canvas(), {name: pl.col(name) for name in _COMPONENTS}
+    canvas, wanted = Canvas(), {name: pl.col(name) for name in COMPONENTS}
     parts = [yearly_components(run.summary, wanted, SERIES_NUMBERS // len(runs)) for run in runs.values()]
     table = _together(runs, [table for table, _ in parts])
     table = table.filter((pl.col("value") != 0).any().over("place", "component"))
     if not (table["place"] == 0).any():
         return
-    panel = pl.col("component").replace_strict(_COMPONENTS) + " (people a year)"
+    panel = pl.col("component").replace_strict({name: f"{own[0]} (people a year)" for name, own in COMPONENTS.items()})
     table = table.select("place", "year", "until", "value", "run", panel=panel)
     base = canvas.of_each_place(table).encode(x=years())
     lines = base.mark_line(point=table["year"].n_unique() < 3).encode(

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from html import escape
+from itertools import chain, repeat
 
 import polars as pl
 
 from msproj.axes import ALL
 from msproj.reports.canvas import Run
 from msproj.reports.listing import COUNT, RATE, YEARS, with_interval, written
-from msproj.results import headlines, names
+from msproj.results import estimates, headlines, names
 from msproj.results.kin_headlines import partner_rows
 
 _MOST_PLANS = 4
@@ -22,7 +23,21 @@ _Row = tuple[str, dict[float, str], bool]  # its label, its cell for each year, 
 def headline(run: Run) -> str:
     if "indicators" in run.tables and "population" in run.tables:
         return _projection(run)
-    return _plain(_with_headings(run, headlines.of(run.record, run.tables)))
+    if "population_differences" in run.tables:
+        return _plain(headlines.comparison(run.record, run.tables, states=False))  # they have their own table
+    rows = _with_headings(run, headlines.of(run.record, run.tables))
+    return _plain(_with_ratio_intervals(run, rows) if run.record["command"] == "estimate" else rows)
+
+
+def _with_ratio_intervals(run: Run, rows: headlines.Rows) -> headlines.Rows:
+    """Or the interval of the coefficient, which stands beside the ratio, would be taken for the ratio's."""
+    header, *body = rows
+    if "coefficients" not in run.tables or header[-1] != estimates.scale_of(run.record).short:
+        return rows
+    ends = estimates.ratios(run.record, run.tables).select("ratio_lower", "ratio_upper").rows()
+    spans = (" to ".join(map(headlines.number, own)) * (None not in own) for own in ends)
+    cells = [[*row, span * bool(row[-1])] for row, span in zip(body, chain(spans, repeat("")))]
+    return [[*header, f"95% interval of {header[-1]}"], *cells]
 
 
 def _plain(rows: headlines.Rows) -> str:

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import groupby
 
+from msproj.results import names
 from msproj.summary.places import Place
 
 _SHORT = 25  # rows; a longer table scrolls under its headings
 _FEW_COLUMNS = 8  # more are printed in smaller type
 Numbers = Sequence[float | None]
-COUNT, GAIN, SHARE, GROWTH, YEARS, RATE = (
-    ",.0f",
-    "+,.0f",
-    ".1%",
-    "+.1%",
-    ".1f",
-    ".2f",
-)  # as Python and d3 both read them
+# As Python and d3 both read them.
+COUNT, GAIN, SHARE, GROWTH, YEARS, RATE = ",.0f", "+,.0f", ".1%", "+.1%", ".1f", ".2f"
+COMPONENTS = {
+    "births": ("Births", COUNT),
+    "deaths": ("Deaths", COUNT),
+    "net_moves": ("Net moves", GAIN),
+    "net_abroad": ("Net from abroad", GAIN),
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class Listing:
     columns: Sequence[Column]
     remarks: Sequence[str]
     menu: str = ""  # what the views are
+    left_out: Collection[int] = ()
+
+    def sections(self) -> list[tuple[str, list[tuple[int, Place]]]]:
+        """Each heading, with its places and their positions."""
+        shown = (pair for pair in enumerate(self.places) if pair[0] not in self.left_out)
+        return [(heading, list(own)) for heading, own in groupby(shown, lambda pair: pair[1].heading)]
 
     def html(self) -> str:
         columns = [column for column in self.columns if any(value is not None for value in column.values)]
@@ -60,8 +67,7 @@ class Listing:
             f'<th scope="col"{mark}><span role="button" tabindex="0">{escape(title)}</span></th>'
             for title, mark in titles
         )
-        sections = [(key, list(own)) for key, own in groupby(enumerate(self.places), lambda pair: pair[1].heading)]
-        bodies = []
+        sections, bodies = self.sections(), []
         for heading, places in sections:
             title = f'<tr><th scope="rowgroup" colspan="{len(titles)}"><span>{escape(heading)}</span></th></tr>'
             rows = (
@@ -74,18 +80,14 @@ class Listing:
         options = "".join(f'<option value="{at}">{escape(view)}</option>' for at, view in enumerate(views))
         menu = f'<p class="controls"><label>{escape(self.menu)} <select id="view">{options}</select></label></p>'
         return (
-            f'<section id="states"><h2>By {escape(in_a_sentence(kind))}</h2><p class="caption">'
+            f'<section id="states"><h2>By {escape(names.in_a_sentence(kind))}</h2><p class="caption">'
             '<span class="controls">Click a heading to sort, and a name to chart it. </span>'
-            '<span class="narrow">The table scrolls sideways. </span>'
+            '<span class="controls sideways" hidden>The table scrolls sideways. </span>'
             f"{escape(' '.join(self.remarks))}</p>{menu * (len(views) > 1)}"
-            f'<div class="scrolls{" long" * (len(self.places) > _SHORT)}{" wide" * wide}">'
+            f'<div class="scrolls{" long" * (len(self.places) - len(self.left_out) > _SHORT)}{" wide" * wide}">'
             f"<table><thead><tr><td></td>{top}</tr><tr>{heads}</tr></thead>\n"
             f"{''.join(bodies)}</table></div></section>"
         )
-
-
-def in_a_sentence(heading: str) -> str:
-    return " / ".join(part[0].lower() + part[1:] if part[1:2].islower() else part for part in heading.split(" / "))
 
 
 def written(value: float, form: str) -> str:

@@ -78,7 +78,7 @@
     const rows = Object.values(datasets)[0], empty = rows?.length === 0;
     figure.parentElement.hidden = empty && !lacking;
     if (lacking) lacking.hidden = !empty;
-    if (chart.follows && rows) one(".whose", figure.parentElement).textContent = place ? ` (${chooser.options[place].text})` : "";
+    if (chart.follows && rows) one(".whose", figure.parentElement).textContent = place ? ` (${chooser.selectedOptions[0].text})` : "";
     const {rigid, scaled} = chart.spec.usermeta ?? {}, narrow = room < NARROW && !rigid && !scaled;
 
     holder.classList.toggle("rigid", Boolean(rigid));
@@ -129,6 +129,30 @@
       if (!waiting) document.body.dataset.drawn = "yes";
     });
   }
+
+  // A number that the edge of a scrolling table cuts would read as another, so its column is blank until it is whole.
+  function blankCutColumns(box, number) {
+    const style = document.head.appendChild(document.createElement("style")), table = one("table", box);
+    const {cells} = table.tHead?.rows[1] ?? table.rows[0], hint = table.tHead && one("#states .sideways");
+    box.dataset.box = number;
+    function check() {
+      const edge = box.getBoundingClientRect().left, right = edge + box.clientWidth;
+      const left = table.tHead ? cells[0].getBoundingClientRect().right : edge;  // the names stay in place
+      const cut = [...cells].slice(1).filter((cell) => {
+        const own = cell.getBoundingClientRect();
+        return own.width < right - left && [left, right].some((at) => own.left < at - 3 && at + 3 < own.right);
+      });
+      const columns = cut.map((cell) => `[data-box="${number}"] tbody td:nth-child(${cell.cellIndex + 1})`);
+      const rule = cut.length ? `@media screen { ${columns}, :is(${columns}) small { color: transparent; } }` : "";
+      if (style.textContent !== rule) style.textContent = rule;
+      if (hint) hint.hidden = box.scrollWidth <= box.clientWidth + 1;
+    }
+    box.addEventListener("scroll", check);
+    const sizes = new ResizeObserver(() => requestAnimationFrame(check));
+    for (const element of [box, ...cells]) sizes.observe(element);
+    check();
+  }
+  all(".scrolls").forEach(blankCutColumns);
 
   function choose(place) {
     chooser.value = place;

@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import cache
 from html import escape
 from importlib import resources
-from itertools import groupby
 from typing import Any
 
 import altair as alt
@@ -169,7 +168,7 @@ def _data(text: str, name: str) -> str:
 
 def _chooser(listing: Listing) -> str:
     options = ""
-    for heading, places in groupby(enumerate(listing.places), lambda pair: pair[1].heading):
+    for heading, places in listing.sections():
         own = "".join(f'<option value="{at}">{escape(place.name)}</option>' for at, place in places)
         options += f'<optgroup label="{escape(heading)}">{own}</optgroup>' if heading else own
     return f'<p class="part"><label>Charts for <select id="place" autocomplete="off">{options}</select></label></p>'

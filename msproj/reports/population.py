@@ -23,6 +23,7 @@ from msproj.reports.households import household_figures
 from msproj.reports.local import local_expectancy_figures
 from msproj.reports.plans import plan_figures
 from msproj.reports.pyramid import moving_pyramid
+from msproj.reports.stacking import stacked_by
 from msproj.reports.trends import fan_chart, indicator_figures
 
 _LARGEST_FLOWS = 15
@@ -32,15 +33,16 @@ _TWO_LINES = r"split(datum.label, '\n')"
 def projection_figures(run: Run) -> Iterator[Figure]:
     if "quantiles" in run.tables:
         yield fan_chart(run)
-    yield from (moving_pyramid(run, dimension) for dimension in run.dimensions if run.aged)
+    stacks = [stacked_by(run, dimension) for dimension in run.dimensions]
+    yield from (moving_pyramid(run, stack) for stack in stacks if run.aged)
     yield components_figure(run)
     yield from indicator_figures(run)
-    for dimension in run.dimensions:
-        yield _totals(run, dimension)
-        if dimension.several:
-            yield _shares(run, dimension)
+    for dimension, stack in zip(run.dimensions, stacks):
+        yield _totals(run, stack)
+        if stack.several:
+            yield _shares(run, stack)
         if dimension.folds:
-            yield _growth(run, dimension)
+            yield _growth(run, dimension, stack)
     if len(run.tables.get("history", ())):
         yield history_figure(run)
     yield from household_figures(run)
@@ -99,17 +101,17 @@ def _shares(run: Run, dimension: Dimension) -> Figure:
     )
 
 
-def _growth(run: Run, dimension: Dimension) -> Figure:
-    """Every label, where they are too many for a colour each."""
+def _growth(run: Run, dimension: Dimension, stack: Dimension) -> Figure:
+    """Every label, where they are too many for a colour each. They are coloured as in the stacked charts."""
     canvas, dates = Canvas(), run.yearly_population["year"]
     first, last = (pl.col("population").filter(pl.col("year") == year).sum() for year in (dates[0], dates[-1]))
     table = run.yearly_population.group_by(name=dimension.name, maintain_order=True).agg(
         people=first, change=last / first - 1
     )
     caption = "One dot for each." + " Those that begin empty are left out." * bool((table["people"] == 0).any())
-    table = table.filter(pl.col("people") > 0).with_columns(label=dimension.label("name"))
+    table = table.filter(pl.col("people") > 0).with_columns(label=stack.label("name"))
     chart = (
-        canvas.chart(table.sort(pl.col("name").is_in(dimension.named), maintain_order=True))
+        canvas.chart(table.sort(pl.col("label").is_in(stack.named), maintain_order=True))
         .mark_circle(size=40, opacity=0.9)
         .encode(
             x=alt.X(
@@ -119,7 +121,7 @@ def _growth(run: Run, dimension: Dimension) -> Figure:
                 axis=alt.Axis(format=",~r", tickCount=5, labelOverlap="greedy"),
             ),
             y=alt.Y("change:Q", title=f"Change by {dates[-1]:g}", axis=alt.Axis(format="%")),
-            color=dimension.colour(),
+            color=stack.colour(),
             tooltip=["name:N", alt.Tooltip("people:Q", format=",.0f"), alt.Tooltip("change:Q", format="+.1%")],
         )
     )

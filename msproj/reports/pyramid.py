@@ -116,6 +116,8 @@ def _parts(run: Run, dimension: Dimension) -> pl.DataFrame:
         labels = [cells[state][at] for state in states]
         if place and len(set(labels)) == 1 and (at or len(states) > 1):
             continue
+        if not place or (len(set(labels)) > 1 and dimension.several):
+            labels = [dimension.merged.get(label, label) for label in labels]
         rest = "others" if order.keys() & set(labels) else run.places[place].name
         rest = dimension.shown[-1] if place == 0 else labels[0] if len(set(labels)) == 1 else rest
         rows += [

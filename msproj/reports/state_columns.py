@@ -8,19 +8,15 @@ from dataclasses import replace
 import polars as pl
 
 from msproj.axes import ALL
+from msproj.errors import listed
 from msproj.reports.canvas import Run
 from msproj.reports.contrast import aligned
-from msproj.reports.listing import COUNT, GAIN, GROWTH, RATE, SHARE, YEARS, Column, Listing, Numbers
+from msproj.reports.listing import COMPONENTS, COUNT, GAIN, GROWTH, RATE, SHARE, YEARS, Column, Listing, Numbers
 from msproj.reports.trends import LOCAL_NOTE
 from msproj.results import names
+from msproj.summary.states import constraint_notes
 
 _MOST_CELLS = 40_000
-_COMPONENTS = {
-    "births": ("Births", COUNT),
-    "deaths": ("Deaths", COUNT),
-    "net_moves": ("Net moves", GAIN),
-    "net_abroad": ("Net from abroad", GAIN),
-}
 
 
 def _column(
@@ -47,7 +43,7 @@ def _structure_and_rates(run: Run, table: pl.DataFrame, end: str) -> Iterator[Co
 
 
 def _components(table: pl.DataFrame, period: str) -> Iterator[Column]:
-    for name, (title, form) in _COMPONENTS.items():
+    for name, (title, form) in COMPONENTS.items():
         if (table[name] != 0).any():
             yield _column(table, name, f"Components, {period}", title, form)
 
@@ -71,7 +67,18 @@ def projection_listing(run: Run) -> Listing:
         *_structure_and_rates(run, table, "start"),
     ]
     spread = [f"Under a figure is its {names.interval(*run.summary.levels)}."] if run.summary.levels else []
-    return Listing(run.places, columns, spread + _remarks(run), "Ages and rates")
+    remarks, empty = [*spread, *_remarks(run), *constraint_notes({"": run.summary})], _never_lived_in(run)
+    remarks += [f"Combinations that never have anyone are left out ({len(empty):,})."] * bool(empty)
+    return Listing(run.places, columns, remarks, "Ages and rates", empty)
+
+
+def _never_lived_in(run: Run) -> set[int]:
+    """Of crossed states, many of which cannot occur, such as a child with three children."""
+    if len(run.dimensions) == 1:
+        return set()
+    lived_in = set(run.summary.indicator("population").filter(pl.col("value") != 0)["place"])
+    lived_in |= set(run.summary.components.filter(pl.any_horizontal(pl.col(*COMPONENTS) != 0))["place"])
+    return {at for at, place in enumerate(run.places) if place.kind == "state" and at not in lived_in}
 
 
 def comparison_listing(runs: Mapping[str, Run]) -> Listing:
@@ -81,7 +88,7 @@ def comparison_listing(runs: Mapping[str, Run]) -> Listing:
         table, years = aligned(run.summary.table(), run, first, every=True), run.summary.years
         end = _column(table, "end", "", "", COUNT, on_map=f"Population, {names.year(years[-1])}")
         own = {"Population": end}
-        for component, (title, form) in _COMPONENTS.items():
+        for component, (title, form) in COMPONENTS.items():
             own[title] = _column(table, component, "", "", form, on_map=f"{title}, {names.period(years[0], years[-1])}")
         own |= {one.on_map.rsplit(", ", 1)[0]: one for one in _structure_and_rates(run, table, "end")}
         measures[name] = own
@@ -102,6 +109,9 @@ def comparison_listing(runs: Mapping[str, Run]) -> Listing:
                 shares = [gap / size if gap is not None and size else None for gap, size in zip(gaps, before.values)]
                 columns.append(Column(name, "%", GROWTH, shares, view, on_map=against))
     remarks = [f"Differences are from {base}, and those of shares are in percentage points.", *_remarks(first)]
+    remarks += constraint_notes({name: run.summary for name, run in runs.items()})
+    if unlike := [name for name, run in runs.items() if any(one not in run.places for one in first.places)]:
+        remarks.append(f"Cells are blank where {listed(unlike)} and {base} differ in their states, groups or --by.")
     remarks += ["To keep this file small, some measures are left out."] * (fitting != wanted)
     return Listing(first.places, columns, remarks, "Measure")
 

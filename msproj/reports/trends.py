@@ -22,6 +22,7 @@ from msproj.reports.canvas import (
 )
 from msproj.reports.packing import SERIES_NUMBERS, thinned
 from msproj.results import names
+from msproj.summary.states import constraint_notes
 
 _OF_HOUSEHOLDS = {"households": "Households", "mean_household_size": "Mean household size (people)"}
 _MOST_TOTALS = 8
@@ -71,12 +72,15 @@ def of_each_place(
     parts, titles = [], indicator_titles(run)
     for name, title in ((name, title) for name, title in titles.items() if population or name != "population"):
         if name != "life_expectancy":
-            parts.append(source(name).filter(pl.col("sex") == ALL).with_columns(panel=pl.lit(title)))
+            parts.append(
+                source(run.summary.realised(name)).filter(pl.col("sex") == ALL).with_columns(panel=pl.lit(title))
+            )
             continue
         whose = pl.when((pl.col("sex") != ALL) & sexes_apart).then(", " + pl.col("sex")).otherwise(pl.lit(""))
         for own, places in ((name, pl.col("place") == 0), (f"local_{name}", pl.col("place") > 0)):
             panel = pl.lit(names.measure(own)) + whose + f" (years{_from_age(run)})"
-            parts.append(source(own).filter(places).sort("sex", maintain_order=True).with_columns(panel=panel))
+            rows = source(run.summary.realised(own))
+            parts.append(rows.filter(places).sort("sex", maintain_order=True).with_columns(panel=panel))
     return pl.concat(parts)
 
 
@@ -113,12 +117,13 @@ def indicator_figures(run: Run) -> Iterator[Figure]:
         return
     table, note = thinned(table.select("place", "year", "panel", "sex", "value"))
     base = canvas.of_each_place(table).encode(x=years())
+    legend = alt.Legend(title=None, values=run.sexes) if len(run.sexes) > 1 else None
     lines = base.mark_line(point=table["year"].n_unique() < 4).encode(
         y=level(),
-        color=sex_colour(table["sex"].unique(maintain_order=True).to_list()),
+        color=sex_colour(table["sex"].unique(maintain_order=True).to_list()).legend(legend),
         tooltip=["year:Q", "sex:N", "value:Q"],
     )
-    caption = sentences(STEP_NOTE, LOCAL_NOTE * (len(run.places) > 1), note)
+    caption = sentences(STEP_NOTE, LOCAL_NOTE * (len(run.places) > 1), *constraint_notes({"": run.summary}), note)
     yield canvas.figure("indicators", "Indicators", caption, panels(with_headroom(base) + lines, table), NOT_GIVEN)
 
 
@@ -167,4 +172,5 @@ def fan_chart(run: Run) -> Figure:
         y=level(), color=colour, tooltip=["year:Q", *numbers]
     )
     lacking = "Intervals do not add up over states, and these results have none for this group."
-    return canvas.figure("fans", "Uncertainty", sentences(_in_words(levels), note), panels(chart, table), lacking)
+    caption = sentences(_in_words(levels), *constraint_notes({"": run.summary}), note)
+    return canvas.figure("fans", "Uncertainty", caption, panels(chart, table), lacking)

@@ -74,12 +74,17 @@ def number(value: float | None) -> str:
     if abs(value) >= 1e15:
         return f"{value:.4g}"
     return (
-        f"{value:,.0f}"
+        f"{value:z,.0f}"
         if abs(value) >= 1000 or value == int(value)
         else f"{value:.2f}"
         if abs(value) >= 1
         else f"{value:.3g}"
     )
+
+
+def _part(value: float | None, whole: float) -> str:
+    """Without decimals where the whole has none, unless too little would be left."""
+    return number(round(value) if value and abs(whole) >= 1000 and abs(value) >= 10 else value)
 
 
 def _local_expectancies(
@@ -136,6 +141,7 @@ def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
         name: name for name in run["scenario"].get("totals", {})
     }
     rows: dict[str, dict[float, str]] = {}
+    largest = indicators.filter(indicator="population")["value"].top_k(1).sum()
     chosen = indicators.filter(pl.col("year").is_in([*shown, years[-2]]), pl.col("indicator").is_in(list(names)))
     for row in sorted(chosen.iter_rows(named=True), key=lambda row: list(names).index(row["indicator"])):
         state, label = state_name(run, row), names[row["indicator"]]
@@ -144,17 +150,22 @@ def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
         elif row["sex"] != ALL:
             continue
         if not state or row["indicator"] == "population":
-            rows.setdefault(f"  {state}" if state else label, {})[row["year"]] = number(row["value"])
+            rows.setdefault(f"  {state}" if state else label, {})[row["year"]] = _part(
+                row["value"], largest * bool(state)
+            )
     local = _local_expectancies(run, tables["indicators"].filter(pl.col("year").is_in([*shown, years[-2]])), "year")
     for (label, sex), values in local.items():
         rows[label + ("" if sex == ALL else f", {sex}")] = {year: number(value) for year, value in values.items()}
     rows |= _planned_migration(tables, years[1] - years[0])
     # Rates belong to a step, so the last year shows those of the step that ends in it.
-    last = {shown[-1]: years[-2]}
+    starts = [min(year, years[-2]) for year in shown]
+    dated = {names.get(name) for name in ("median_age", "old_dependency_ratio", "mean_household_size")}
+    of_steps = [label for label, values in rows.items() if years[-1] not in values and label not in dated]
     body = [
-        [label, *(values.get(year) or values.get(last.get(year, year), "") for year in shown)]
+        [label, *(values.get(year, "") for year in (starts if label in of_steps else shown))]
         for label, values in rows.items()
     ]
+    body += [["Rates: step from", *(f"{year:g}" for year in starts)]] * bool(of_steps)
     return [["", *(f"{year:g}" for year in shown)], *body, *_intervals(run, tables, shown)]
 
 
@@ -240,32 +251,32 @@ def _stable(run: Mapping[str, Any], tables: Tables) -> Rows:
     return rows
 
 
-def _comparison(run: Mapping[str, Any], tables: Tables) -> Rows:
+def comparison(run: Mapping[str, Any], tables: Tables, states: bool = True) -> Rows:
     def last_total(table: pl.DataFrame, indicator: str) -> pl.DataFrame:
         table = table.filter(pl.col("indicator") == indicator, *(pl.col(name) == ALL for name in run["states"]))
-        return table.filter(pl.col("year") == pl.col("year").max(), pl.col("sex") == pl.col("sex").first())
+        last = pl.col("year").max().over("scenario") if "scenario" in table.columns else pl.col("year").max()
+        return table.filter(pl.col("year") == last, pl.col("sex") == pl.col("sex").first())
 
     indicator = run["options"]["indicator"] or "population"
     totals = last_total(tables["differences"], indicator)
     if totals.is_empty():
         return [["Table", "Rows"], *([name, f"{len(table):,}"] for name, table in tables.items())]
     sex = "" if totals["sex"][0] == ALL else f", {totals['sex'][0]},"
-    rows = [
-        ["", f"{indicator}{sex} in {totals['year'][0]:g}", "difference"],
-        [run["options"]["scenarios"][0], number(totals["baseline"][0]), ""],
-    ]
-    round_off = 1e-12 * abs(totals["baseline"][0])
-    last = tables["differences"].filter(indicator=indicator, year=totals["year"][0], sex=totals["sex"][0])
-    for name, value, change in totals.select("scenario", "value", "difference").iter_rows():
-        rows.append([name, number(value), number(change * (abs(change) > round_off))])
-        if len(totals) <= _MOST_STATES:
-            for row in most_changed(run, last.filter(scenario=name), _MOST_STATES // 2).iter_rows(named=True):
+    end, whole = totals.sort("year")["year", "baseline"].row(-1)
+    rows = [["", f"{indicator}{sex} in {end:g}", "difference"], [run["options"]["scenarios"][0], number(whole), ""]]
+    round_off = 1e-12 * abs(whole)
+    for name, year, value, change in totals.select("scenario", "year", "value", "difference").iter_rows():
+        label = name + f", in {year:g}" * (year != end)
+        rows.append([label, number(value), _part(change * (abs(change) > round_off), whole)])
+        if states and len(totals) <= _MOST_STATES:
+            last = tables["differences"].filter(scenario=name, indicator=indicator, year=year, sex=totals["sex"][0])
+            for row in most_changed(run, last, _MOST_STATES // 2).iter_rows(named=True):
                 gap = round(row["difference"]) if abs(row["value"]) >= 1000 else row["difference"]
-                rows.append([f"  {state_name(run, row)}", number(row["value"]), number(gap)])
+                rows.append([f"  {state_name(run, row)}", _part(row["value"], whole), _part(gap, whole)])
     if "decomposition" in tables:
         parts = last_total(tables["decomposition"], indicator).select("factor", "contribution")
         rows += [
-            [f"  from {factor.replace('_', ' ')}", "", number(part and part * (abs(part) > round_off))]
+            [f"  from {factor.replace('_', ' ')}", "", _part(part and part * (abs(part) > round_off), whole)]
             for factor, part in parts.iter_rows()
         ]
     return rows
@@ -323,7 +334,7 @@ def _estimates(run: Mapping[str, Any], tables: Tables) -> Rows:
 
 _BY_TABLE: dict[str, Callable[[Mapping[str, Any], Tables], Rows]] = {
     "accuracy": _backtest,
-    "population_differences": _comparison,
+    "population_differences": comparison,
     "indicators": _projection,
     "lifetable": _life_table,
     "kin": kin_rows,

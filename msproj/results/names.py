@@ -52,6 +52,11 @@ def heading(name: str) -> str:
     return words[0].upper() + words[1:] if is_word else words
 
 
+def in_a_sentence(heading: str) -> str:
+    """Of one heading, or of several with slashes between them."""
+    return " / ".join(part[0].lower() + part[1:] if part[1:2].islower() else part for part in heading.split(" / "))
+
+
 def dimensions(record: Mapping[str, Any]) -> dict[str, str]:
     """The heading of each state column. Under --by area, the column `state` holds areas."""
     by = record["options"].get("by") or ()

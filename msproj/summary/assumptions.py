@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +12,9 @@ from msproj.axes import ALL
 from msproj.results import estimates, names
 from msproj.summary import wording
 from msproj.summary.comparisons import Record, Tables, projections_in
-from msproj.summary.states import StateSummary
-from msproj.summary.variants import SAME, differences
+from msproj.summary.places import Place
+from msproj.summary.states import GIRLS_ONLY, StateSummary
+from msproj.summary.variants import SAME, checksums, differences
 from msproj.summary.wording import INPUTS, TARGETS, both, is_scenario, quantity, sentence
 
 _MIGRANTS = ("immigration", "emigration", "net_migration")
@@ -72,7 +73,7 @@ def _paths(scenario: str, summary: StateSummary) -> Iterator[pl.DataFrame]:
 def _variants(record: Record) -> dict[str, list[str]]:
     scenario = record["scenario"]
     if record["command"] == "compare":
-        copies = _namesakes(record["inputs"])
+        copies = [name for name, found in checksums(record["inputs"]).items() if len(found) > 1]
         caveat = [f"The scenarios read different files that are named {both(copies)}."] if copies else []
         others = record.get("other_scenarios", {})
         return {name: differences(scenario, other) + caveat or [SAME] for name, other in others.items()}
@@ -81,14 +82,6 @@ def _variants(record: Record) -> dict[str, list[str]]:
     if "baseline" not in record:
         return {record["variant"]: ["These results do not record what the variant changes. msproj compare shows it."]}
     return {record["variant"]: differences(scenario | record["baseline"], scenario) or [SAME]}
-
-
-def _namesakes(inputs: Mapping[str, str]) -> list[str]:
-    """A scenario names its tables relative to itself, so two that read alike may have other numbers."""
-    checksums: dict[str, set[str]] = {}
-    for path, checksum in inputs.items():
-        checksums.setdefault(wording.file_name(path), set()).add(checksum)
-    return [name for name, found in checksums.items() if len(found) > 1 and not is_scenario(name)]
 
 
 def _sources(record: Record) -> list[Source]:
@@ -124,6 +117,14 @@ def _course(table: pl.DataFrame, form: str = "", sign: str = "") -> str:
         if shown[position] not in (shown[0], shown[-1])
     ]
     return f"{at[0]} and {at[-1]}" + (f", with {' and '.join(turns)}" if turns else "")
+
+
+def _named(places: list[Place], chosen: list[int], among: list[int]) -> str:
+    """Some states, by the label of one dimension if that picks them out."""
+    for label in (place for place in places if place.kind == "label" and len(chosen) > 1):
+        if chosen == [at for at in among if label.within.items() <= places[at].within.items()]:
+            return label.name if label.name[0].isalpha() else f"{label.heading.lower()} {label.name}"
+    return both(places[at].name for at in chosen)
 
 
 class _Teller:
@@ -172,17 +173,17 @@ class _Teller:
         """Between the states, in the first step."""
         if not self.summary:
             return []
-        places = self.summary.places
-        states = [at for at, place in enumerate(places) if place.kind == "state"]
-        first = self.summary.indicator(indicator).filter(
-            pl.col("year") == self.summary.years[0], pl.col("sex") == sex, pl.col("place").is_in(states)
-        )
-        ranked = [
-            (form.format(value), places[at].name) for at, value in first.sort("value", "place")["place", "value"].rows()
-        ]
-        if not ranked or ranked[0][0] == ranked[-1][0]:
+        summary, year = self.summary, self.summary.years[0]
+        people = summary.indicator("population").filter(pl.col("value") > 0, year=year, sex=ALL)["place"]
+        states = [at for at in people if summary.places[at].kind == "state"]
+        first = summary.indicator(indicator).filter(pl.col("place").is_in(states), year=year, sex=sex)
+        tied: dict[str, list[int]] = {}
+        for at, value in first.sort("value", "place")["place", "value"].rows():
+            tied.setdefault(form.format(value), []).append(at)
+        if len(tied) < 2:
             return []
-        ends = (f"{value} ({name})" for value, name in (ranked[0], ranked[-1]))
+        lowest, *_, highest = tied
+        ends = (f"{value} ({_named(summary.places, sorted(tied[value]), states)})" for value in (lowest, highest))
         return [f"At the start {whose or 'it'} ranges from {' to '.join(ends)}."]
 
     def _scope(self) -> Statement:
@@ -211,10 +212,13 @@ class _Teller:
             return Statement("Fertility", "No births.", absent=True)
         if ratio := self.scenario.get("births", {}).get("sex_ratio"):
             basis.append(f"Boys per girl: {quantity(ratio)}.")
+        if state := self.scenario.get("births", {}).get("state"):
+            basis.append(f"The newborns' state is {wording.newborns(state)}.")
         if path.is_empty():
             return Statement("Fertility", " ".join(basis))
         each = "person" if self.record["sexes"] == [ALL] else "woman"
         text = [f"The total fertility rate, in children per {each}, is {_course(path, '{:.2f}')}."]
+        basis += [GIRLS_ONLY] * (self.record["sexes"] == ["female"])
         return Statement("Fertility", " ".join(text + self._spread("tfr", ALL, "{:.2f}")), " ".join(basis))
 
     def _mortality(self) -> Statement:
@@ -303,8 +307,9 @@ class _Teller:
         plans = self.scenario.get("targets", {}).get("totals", {})
         if planned := [sentence(wording.plan(name, rule)) for name, rules in plans.items() for rule in rules]:
             yield Statement("Plans", " ".join(planned))
-        if constraints := [sentence(wording.constraint(rule)) for rule in self.scenario.get("constraints", ())]:
-            basis = "Fertility and life expectancy are stated before these act."
+        totals, rules = self.scenario.get("totals", {}), self.scenario.get("constraints", ())
+        if constraints := [sentence(wording.constraint(rule, totals)) for rule in rules]:
+            basis = "The fertility and life expectancy that are assumed above are those before the constraints act."
             yield Statement("Constraints", " ".join(constraints), basis)
 
     def _uncertainty(self) -> Iterator[Statement]:
@@ -317,7 +322,7 @@ class _Teller:
             TARGETS[one["target"]] if one.get("target") else INPUTS[one["input"]]
             for one in (*block.get("errors", ()), *block.get("trajectories", ()))
         ]
-        basis = [f"Random errors or paths are given for {', '.join(dict.fromkeys(varied))}."] * bool(varied)
+        basis = [f"Random errors or paths are given for {' and for '.join(dict.fromkeys(varied))}."] * bool(varied)
         basis += ["The observed events are drawn too."] * bool(block.get("sampling"))
         basis += ["Any forecast or fitted model varies as it was estimated to."] * block.get("fitted_models", True)
         yield Statement(
@@ -328,6 +333,8 @@ class _Teller:
         scenario, text = self.scenario, []
         if self.record["command"] == "simulate":
             text.append("Individual lives are simulated in continuous time, so the figures have sampling error.")
+            if share := self.record["options"].get("sample"):
+                text.append(f"The sample is {names.percent(share)} of the population, and is scaled to the whole.")
             if extras := [names.label(key) for key in scenario.get("simulation") or ()]:
                 text.append(f"They also follow the scenario's {both(extras)}.")
         elif scenario["method"] == "linear":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import product
 
@@ -19,6 +19,7 @@ from msproj.summary.places import places_of
 
 EVENTS = ("births", "deaths", "moves_in", "moves_out", "immigration", "emigration", "net_migration")
 BALANCES = ("natural_change", "net_moves", "net_abroad")
+GIRLS_ONLY = "Births are of girls alone, while the total fertility rate counts boys too."
 _RATIOS = ("median_age", "dependency_ratio", "young_dependency_ratio", "old_dependency_ratio")
 _YEAR = pl.col("year").cast(pl.Float64)
 
@@ -226,7 +227,7 @@ class StateSummary:
 
         `start`, `end`, `change`, `relative_change`, EVENTS and BALANCES; then, ending in `_start` and `_end`,
         `share_0` and so on for each broad age group, `median_age`, `old_dependency_ratio`, `tfr`, and
-        `life_expectancy_SEX`, which is the local one. Rates are those of the first and the last step.
+        `life_expectancy_SEX`, which is the local one. Rates are those of the first and the last step, as `realised`.
         With draws, a column that has an interval is followed by NAME_lower and NAME_upper.
         """
         rows = pl.DataFrame(
@@ -260,11 +261,17 @@ class StateSummary:
             chosen = shares.filter(pl.col("year") == year, pl.col("age") == age)
             rows = joined(rows, chosen.select("place", pl.col("share").alias(f"share_{at}_{end}")))
         for name, when in (("median_age", dates), ("old_dependency_ratio", dates), ("tfr", steps)):
-            rows = added(rows, self.indicator(name), name, when)
-        expectancies = self.life_expectancy()
+            rows = added(rows, self.indicator(self.realised(name)), name, when)
+        expectancies = self.life_expectancy(self.realised("life_expectancy") != "life_expectancy")
         for sex in self.sexes:
             rows = added(rows, expectancies, f"life_expectancy_{sex}", steps, sex)
         return rows
+
+    def realised(self, name: str) -> str:
+        """The indicator that agrees with the counts: a rate after constraints, where the result has that."""
+        scenario, adjusted = self.record["scenario"], f"adjusted_{name}"
+        is_rate = scenario.get("constraints") and adjusted not in scenario.get("totals", ())
+        return adjusted if is_rate and adjusted in self.tables["indicators"]["indicator"] else name
 
     def life_expectancy(self, adjusted: bool = False) -> pl.DataFrame:
         """As `indicator`: the whole cohort's for the total, and the local one for every other place."""
@@ -280,6 +287,8 @@ class StateSummary:
             groups = listed(place.name for place in lacking if place.heading == heading)
             what = "Fertility, life expectancy and intervals" if self.levels else "Fertility and life expectancy"
             found.append(f"{what} cannot be added up over states. For {groups}, run with --by {headings[heading]}.")
+        if self.sexes == ["female"] and self.record["scenario"].get("fertility"):
+            found.append(GIRLS_ONLY)
         if "components" not in self.tables:
             found.append("These results hold no components of change. Run the comparison again to get them.")
         elif len(self.places) > 1 and self.components["place"].max() == 0:
@@ -287,3 +296,17 @@ class StateSummary:
         elif self.components["moves_in"].has_nulls():
             found.append("These results do not say which moves stay within a group, so groups have only net moves.")
         return found
+
+
+def constraint_notes(summaries: Mapping[str, StateSummary]) -> list[str]:
+    """Which rates `realised` gives. A comparison has those after constraints only if the baseline has them too."""
+    found: dict[str, list[str]] = {}
+    for name, summary in summaries.items():
+        if summary.record["scenario"].get("constraints"):
+            is_after = any(summary.realised(rate) != rate for rate in ("tfr", "life_expectancy"))
+            found.setdefault("after" if is_after else "before", []).append(name)
+    subject = "Fertility and life expectancy"
+    return [
+        f"{subject}{f' in {listed(own)}' * (len(own) < len(summaries))} are those {when} constraints."
+        for when, own in found.items()
+    ]

@@ -26,6 +26,8 @@ TARGETS = {
     "emigration": "the number of emigrants a year",
     "net_migration": "net migration a year",
 }
+NO_IMPROVEMENT = "there is no mortality improvement"
+_EXITS = {"dead": "deaths", "abroad": "emigration"}
 _FORECASTS = {"auto": "an automatic", "lee-carter": "a Lee-Carter", "li-lee": "a Li-Lee", "trend": "a trend"}
 _MOST = 4  # parts, points or labels that are spelt out
 
@@ -66,7 +68,7 @@ def selection(part: Part) -> str:
         return both(map(names.label, labels), "or")
 
     words = [f"for {part['sex'][0]}s"] if part.get("sex") in (["female"], ["male"]) else []
-    words += [f"at ages {both(part['age'])}"] if part.get("age") else []
+    words += [_ages(part["age"])] if part.get("age") else []
     words += [f"in {both(map(names.label, part['state']))}"] if part.get("state") else []
     words += [f"{end} {either(part[end])}" for end in ("from", "to") if part.get(end)]
     crossed = [f"{names.label(name)} is {either(labels)}" for name, labels in part.get("select", {}).items()]
@@ -76,13 +78,29 @@ def selection(part: Part) -> str:
     return "".join(f" {word}" for word in words)
 
 
+def _ages(groups: Sequence[str]) -> str:
+    shown = [re.sub(r"^(\d+)-\1$", r"\1", str(group)) for group in groups]
+    return f"at age{'s' * (len(shown) > 1 or not shown[0].isdigit())} {both(shown)}"
+
+
 def years(rule: Part) -> str:
     words = {"from_year": "from", "until_year": "until"}
     return "".join(f" {word} {names.year(rule[key])}" for key, word in words.items() if rule.get(key) is not None)
 
 
 def quantity(parts: Sequence[Part]) -> str:
-    return listed((_source(part) + _treatment(part) + selection(part) for part in parts), _MOST, "; ")
+    told = [_source(part) + _treatment(part) + selection(part) for part in parts]
+    return "; ".join(told if len(told) <= _MOST + 1 else [*told[:_MOST], f"and {len(told) - _MOST:,} more parts"])
+
+
+def newborns(parts: Sequence[Part]) -> str:
+    """What `births.state` makes their state."""
+    if all(part.keys() <= {"to", "dimension", "value"} and part.get("value") == 1 and "to" in part for part in parts):
+        return both(
+            both(map(names.label, part["to"])) + f" ({names.label(part.get('dimension', ''))})" * ("dimension" in part)
+            for part in parts
+        )
+    return f"their mother's, except for these shares: {quantity(parts)}"
 
 
 def _nested(parts: Sequence[Part]) -> str:
@@ -152,6 +170,8 @@ def change(rule: Part) -> str:
 def improvement(rule: Part) -> str:
     rate = constant(rule["rate"])
     since = f" from {names.year(rule['base_year'])}" if rule.get("base_year") is not None else ""
+    if rate == 0:
+        return NO_IMPROVEMENT
     if rate is None:
         return f"death rates fall each year{since} by a share of {quantity(rule['rate'])}"
     return f"death rates {'rise' if rate < 0 else 'fall'} by {names.percent(abs(rate))} a year{since}"
@@ -164,17 +184,30 @@ def plan(total: str, rule: Part) -> str:
     )
 
 
-def constraint(rule: Part) -> str:
+def _event(term: Part) -> str:
+    if term.get("event"):
+        return term["event"]
+    if not (term.get("from") or term.get("to")):
+        return "population"
+    ends = {_EXITS.get(label, "moves") for label in term.get("to") or ()}
+    return ends.pop() if len(ends) == 1 else "moves"
+
+
+def _term(term: Part) -> str:
+    what, times = term.get("total") or _event(term), term.get("times", 1)
+    if what in _EXITS.values():
+        term = {**term, "state": term.get("state") or term.get("from"), "from": None, "to": None}
+    return f"{number(times)} × " * (times != 1) + names.label(what) + selection(term)
+
+
+def constraint(rule: Part, totals: Mapping[str, Part]) -> str:
     def side(terms: Sequence[Part]) -> str:
-        return " plus ".join(
-            f"{number(term.get('times', 1))} × " * (term.get("times", 1) != 1)
-            + names.label(term.get("total") or term.get("event") or "moves")
-            + selection(term)
-            for term in terms
-        )
+        return " plus ".join(map(_term, terms))
 
     if rule.get("equal"):
         condition = f"{' and '.join(map(side, rule['equal']))} are made equal"
     else:
-        condition = f"the total of {side(rule['total'])} is held to {quantity(rule['value'])}"
+        first = rule["total"][0]
+        each = " a year" * (_event(totals.get(first.get("total", ""), first)) != "population")
+        condition = f"the total of {side(rule['total'])}{each} is held to {quantity(rule['value'])}"
     return condition + years(rule) + f" ({rule.get('name')})" * bool(rule.get("name"))

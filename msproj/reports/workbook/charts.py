@@ -141,10 +141,11 @@ def _assumed(runs: Scenarios) -> Iterator[Chart]:
     def paths(name: str, sex: str) -> list[pl.DataFrame]:
         return [_whole(one.indicator(name), sex).with_columns(until=pl.col("year") + one.step) for one in shown]
 
-    yield _scenarios(runs, names.measure("tfr"), "0.00", paths("tfr", ALL))
+    before = ", before constraints" * any(one.record["scenario"].get("constraints") for one in shown)
+    yield _scenarios(runs, names.measure("tfr") + before, "0.00", paths("tfr", ALL))
     for sex in runs.first.sexes:
         title = "Life expectancy" + f", {names.sex(sex).lower()}" * (sex != ALL)
-        yield _scenarios(runs, title, "0.0", paths("life_expectancy", sex))
+        yield _scenarios(runs, title + before, "0.0", paths("life_expectancy", sex))
     if runs.several:
         tables = [_yearly(one.components, "net_abroad") for one in shown]
         yield _scenarios(runs, f"{names.measure('net_abroad')} a year", runs.people, tables)

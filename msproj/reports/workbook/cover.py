@@ -61,7 +61,7 @@ class Cover:
         self._section(
             "Sources", ((file_name(one.file), f"{use} SHA-256 {one.checksum[:12]}".strip()) for one, use in uses)
         )
-        self._section("Where the input was silent", self._notes(records, "assumptions"))
+        self._section("Notes on the inputs and the method", self._notes(records, "assumptions"))
 
     def _outcomes(self, runs: Scenarios) -> Iterable[tuple[str, str]]:
         digits = len(runs.people.partition(".")[2])
@@ -69,7 +69,7 @@ class Cover:
             people = summary.indicator("population").filter(pl.col("place") == 0, pl.col("sex") == ALL)
             start, end = people.row(0, named=True), people.row(-1, named=True)
             text = " to ".join(f"{one['value']:,.{digits}f} in {names.year(one['year'])}" for one in (start, end))
-            text += f" ({end['value'] / start['value'] - 1:+z.1%})." if start["value"] else "."
+            text += f" ({end['value'] / start['value'] - 1:+z.1%}).".replace("-", "−") if start["value"] else "."
             if summary.levels and end["lower"] is not None:
                 span = f"{end['lower']:,.{digits}f} to {end['upper']:,.{digits}f}"
                 text += f" {names.interval(*summary.levels)} in {names.year(end['year'])}: {span}."

@@ -11,7 +11,7 @@ from msproj.reports.workbook.book import Column, Table
 from msproj.reports.workbook.households import household_tables
 from msproj.reports.workbook.scenarios import Scenarios, form_for
 from msproj.results import names
-from msproj.summary.states import EVENTS, StateSummary
+from msproj.summary.states import EVENTS, StateSummary, constraint_notes
 
 _SHARE, _SIGNED_SHARE = "0.0%", "+0.0%;-0.0%;0.0%"
 _FORMS = {"median_age": "0.0", "mean_age_at_childbearing": "0.0", "tfr": "0.00", "growth_rate": "0.00%"}
@@ -103,7 +103,8 @@ def _summary(runs: Scenarios) -> Iterator[Table]:
         "Ages, fertility and life expectancy at the start and the end",
         [one for rank, one in ranked if rank],
     )
-    yield Table("Start and end", title, rows, [*labels, *numbers], _notes(runs, _LOCAL))
+    notes = [*_notes(runs, _LOCAL), *constraint_notes(dict(zip(runs.names, runs.summaries)))]
+    yield Table("Start and end", title, rows, [*labels, *numbers], notes)
 
 
 def _notes(runs: Scenarios, *of_states: str) -> list[str]:
