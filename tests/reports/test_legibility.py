@@ -9,7 +9,7 @@ from msproj.reports.headline import headline
 from msproj.reports.page import Page
 from msproj.results.headlines import number
 from tests.reports.squares import regions
-from tests.reports.test_page import KINDS, drawn, figures, small
+from tests.reports.test_page import CONFIGS, drawn, figures, small
 from tests.summary.models import crossed
 from tests.support import total, value
 
@@ -88,6 +88,6 @@ def test_runs_side_by_side_say_what_else_differs(tmp_path):
 
 
 def test_a_hazard_ratio_has_its_own_interval():
-    result = KINDS["estimate"]()
+    result = msproj.estimate(CONFIGS / "panel.yaml")
     ends = result.coefficients.filter(pl.col("term") != "intercept").select(pl.col("lower", "upper").exp()).row(0)
     assert f"<td>{number(ends[0])} to {number(ends[1])}</td>" in headline(Run(result.run, result.tables))
