@@ -141,7 +141,7 @@ def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
         name: name for name in run["scenario"].get("totals", {})
     }
     rows: dict[str, dict[float, str]] = {}
-    largest = indicators.filter(indicator="population")["value"].top_k(1).sum()
+    largest = indicators.filter(indicator="population").select(pl.max("value")).item()
     chosen = indicators.filter(pl.col("year").is_in([*shown, years[-2]]), pl.col("indicator").is_in(list(names)))
     for row in sorted(chosen.iter_rows(named=True), key=lambda row: list(names).index(row["indicator"])):
         state, label = state_name(run, row), names[row["indicator"]]

@@ -127,7 +127,7 @@ def test_400_regions_stay_small_and_readable(show, tmp_path):
     result = msproj.project(small(names, population={"product": [sizes, everyone]}, **more))
     page = show(result)
     assert (tmp_path / "0.html").stat().st_size < 6_000_000
-    assert page.locator("#pyramid .role-legend-label").count() == 8
+    assert page.locator("#pyramid .role-legend-label").count() == 0  # seven of 400 would leave it grey
     assert len(page.evaluate(MARKS, ["growth", "symbol"])) == 400
     people = sum(bar["people"] for bar in page.evaluate(MARKS, ["pyramid", "rect"]))
     assert people == pytest.approx(total(result.population, "population", year=2030), rel=1e-5)
