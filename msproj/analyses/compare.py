@@ -28,7 +28,7 @@ from msproj.results.frames import Tables
 _FACTORS = {
     "mortality": (("mortality",), ("mortality", "causes", "ax")),
     "fertility": (("fertility",), ("fertility", "sex_ratio", "newborn_moves", "mother_moves")),
-    "transitions": (("transitions", "prevalence"), ("transitions", "moves_at_age", "prevalence")),
+    "transitions": (("transitions", "prevalence"), ("transitions", "moves_at_age", "changes_at_age", "prevalence")),
     "migration": (("emigration", "immigration", "net_migration"), ("emigration", "migrants", "plans")),
     "base_population": ((), ("population",)),
     "other": ((), ("totals", "starting_shares", "working_ages", "households")),

@@ -12,6 +12,7 @@ from msproj.errors import InputError
 from msproj.model.model import Model
 from msproj.model.view import View
 from msproj.resolve.groupings import view_by
+from msproj.results import names
 
 Label = tuple[str, str]  # a dimension or a grouping, and one of its labels
 
@@ -66,7 +67,9 @@ class Area:
 
 
 def name_of(labels: tuple[Label, ...]) -> str:
-    return " / ".join(label for _, label in labels) or "everyone"
+    """A bare number would not say what it counts, so it follows the name of its dimension."""
+    each = (f"{names.label(name)} {label}" if label[:1].isdigit() else names.label(label) for name, label in labels)
+    return " / ".join(each) or "everyone"
 
 
 def members_of(model: Model, label: Label) -> tuple[str, tuple[str, ...]]:

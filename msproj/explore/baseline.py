@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, lru_cache, partial
@@ -10,6 +11,7 @@ from typing import Any
 from msproj.analyses.years import explained
 from msproj.errors import Place
 from msproj.explore.projection import Projection
+from msproj.explore.record import Lives
 from msproj.explore.settling import Settling
 from msproj.model.fields import When
 from msproj.model.model import Model
@@ -38,6 +40,7 @@ class Baseline:
         self.model = build_model(self.written, self._files)
         self._settle = Settling(self.model)
         self._projections: dict[tuple[str, ...], Projection] = {}
+        self._lives: dict[tuple[str, ...], Lives] = defaultdict(Lives)
         people = self.projection((), progress).people
         self._people = people.sum(axis=-1, keepdims=True) if self.model.static else people
         self.years = self.model.years[:-1]  # in which a step starts
@@ -58,15 +61,14 @@ class Baseline:
 
     def projection(self, by: tuple[str, ...], progress: Progress) -> Projection:
         if by not in self._projections:
-            self._projections[by] = Projection(self.model, self.written.spec, by, self._settle, progress).completed(
-                progress
-            )
+            self._projections[by] = self._run(self.model, by, progress).completed(progress)
         return self._projections[by]
 
     def what_if(self, keys: Keys, by: tuple[str, ...], progress: Progress) -> Projection:
-        if not keys:
-            return self.projection(by, progress)
-        return Projection(self.model_with(keys), self.written.spec, by, self._settle, progress)
+        return self._run(self.model_with(keys), by, progress) if keys else self.projection(by, progress)
+
+    def _run(self, model: Model, by: tuple[str, ...], progress: Progress) -> Projection:
+        return Projection(model, self.written.spec, by, self._settle, self._lives[by], progress)
 
     def model_with(self, keys: Keys, for_one_step: bool = False) -> Model:
         """The model of a scenario that extends this one with these keys.

@@ -11,6 +11,7 @@ from msproj.explore.baseline import Baseline
 from msproj.model.plans import SOURCES
 from msproj.model.targets import targets_of
 from msproj.resolve.selection import EVENTS, STATELESS
+from msproj.results import names
 
 PERCENT, PERSONS = "% of baseline", "persons a year"
 
@@ -39,8 +40,9 @@ EMIGRATION_RATES = _share("Emigration rates", "emigration")
 NET_MIGRANTS = Kind("Net migration", "net_migration", PERSONS, -1e9, 1e9, is_target=True)
 NET_PATTERN = _share("Net migration's gains and losses", "net_migration")
 MOVES = _share("Moves", "transitions")
+MOVES_AT_AGE = _share("Moves", "moves_at_age")
 # In the order in which they are met: life expectancy depends on moves, and through mothers' moves on births.
-KINDS = (MOVES, EMIGRANTS, EMIGRATION_RATES, IMMIGRANTS, NET_MIGRANTS, NET_PATTERN, TFR, BIRTH_RATE, LIFE)
+KINDS = (MOVES, MOVES_AT_AGE, EMIGRANTS, EMIGRATION_RATES, IMMIGRANTS, NET_MIGRANTS, NET_PATTERN, TFR, BIRTH_RATE, LIFE)
 
 
 @dataclass(frozen=True)
@@ -53,16 +55,17 @@ class Control:
     dimension: str | None = None
     origin: Label | None = None  # None is anywhere else
     destination: Label | None = None
+    age: float | None = None  # of a move at an exact age
 
     @property
     def title(self) -> str:
-        origin, destination = (end and end[1] for end in (self.origin, self.destination))
+        origin, destination = (end and name_of((end,)) for end in (self.origin, self.destination))
         if origin and destination:
-            return f"Moves from {origin} to {destination}"
+            return f"Moves from {origin} to {destination}" + ("" if self.age is None else f" at age {self.age:g}")
         if origin or destination:
             return f"Moves out of {origin}" if origin else f"Moves into {destination}"
         if self.dimension:
-            return "All moves" if self.dimension == "state" else f"All changes of {self.dimension}"
+            return "All moves" if self.dimension == "state" else f"All changes of {names.label(self.dimension)}"
         return self.kind.title + f", {self.sex}" * (self.sex != ALL)
 
     def __str__(self) -> str:
@@ -98,6 +101,8 @@ def levels_for(baseline: Baseline, area: Area) -> list[Control]:
 def obstacle(baseline: Baseline, control: Control, area: Area) -> str | None:
     """Why the scenario leaves this control nothing to do, if it does."""
     model, kind = baseline.model, control.kind
+    if kind == MOVES_AT_AGE:
+        return None if model.moves_at_age and control.age in model.axes.ages else "the scenario has no such move."
     if kind.input not in model.measures:
         return f"the scenario has no {kind.input.replace('_', ' ')}. Add it, if only as an age pattern."
     if control.sex not in (model.axes.sexes if kind == LIFE else (ALL,)):
@@ -115,7 +120,7 @@ def obstacle(baseline: Baseline, control: Control, area: Area) -> str | None:
     for plan in model.plans:
         always = plan.years[0] <= baseline.years[0] and baseline.years[-1] < plan.years[1]
         if kind.input in plan.adjust and always and plan.states[area.states].all():
-            return f"the plan for {plan.name} decides these migrants."
+            return f"the plan for {names.label(plan.name)} decides these migrants."
     return _why_no_target(baseline, area, kind.input) if kind.is_target else None
 
 
@@ -141,13 +146,16 @@ def _why_no_target(baseline: Baseline, area: Area, name: str) -> str | None:
 def caution(baseline: Baseline, control: Control, area: Area) -> str | None:
     """What has the last word after this control, so that the result may differ from its number."""
     model, name = baseline.model, control.kind.input
-    names = [
-        f"the plan for {plan.name}"
+    later = [
+        f"the plan for {names.label(plan.name)}"
         for plan in model.plans
         if any(SOURCES.get(kind, kind) == name for kind in plan.adjust)
         and (name == "transitions" or plan.states[area.states].any())
     ]
     for condition in (one.condition for one in model.constraints if not one.is_target):
-        if {events.kind for events in condition.events} & {EVENTS.get(name, name), "population"}:
-            names.append(condition.name)
-    return f"Adjusted afterwards by {listed(dict.fromkeys(names), 3)}." if names else None
+        if {events.kind for events in condition.events} & {
+            "moves" if control.dimension else EVENTS.get(name, name),
+            "population",
+        }:
+            later.append(condition.name)
+    return f"Adjusted afterwards by {listed(dict.fromkeys(later), 3)}." if later else None

@@ -17,7 +17,7 @@ from msproj.demography.roots import rising_root
 from msproj.errors import InputError, MsprojError, SolutionError, listed
 from msproj.explore.areas import Area, Label
 from msproj.explore.baseline import Baseline, Keys
-from msproj.explore.controls import KINDS, LIFE, MOVES, PERCENT, Control, Setting, obstacle
+from msproj.explore.controls import KINDS, LIFE, MOVES_AT_AGE, PERCENT, Control, Setting, obstacle
 from msproj.explore.levels import level_of
 from msproj.model.step_inputs import StepInputs
 
@@ -88,11 +88,20 @@ class Translator:
 
     def _bearing_on(self, setting: Setting, earlier: Sequence[Setting]) -> tuple[Setting, ...]:
         control, states = setting.control, self._area(setting.control).states
+        if control.kind == MOVES_AT_AGE:  # each would give way to the other
+            return tuple(
+                other
+                for other in earlier
+                if (other.control.age, other.control.origin) == (control.age, control.origin)
+                and other.control.destination != control.destination
+                and other.value != 100 != setting.value
+                and (states & self._area(other.control).states).any()
+            )
         if control.kind.unit == PERCENT:
             return ()
         inputs = {control.kind.input}
         if control.kind == LIFE:  # emigration competes with death where they are probabilities
-            inputs |= {"transitions", "emigration", *["fertility"] * bool(self.model.mother_moves)}
+            inputs |= {"transitions", "moves_at_age", "emigration", *["fertility"] * bool(self.model.mother_moves)}
         return tuple(
             other
             for other in earlier
@@ -112,7 +121,11 @@ class Translator:
             path = self._target_path(setting)
             return Entry(setting, _selectors(area) | _by_year(path)) if path else None
         change: dict[str, Any] = {"input": kind.input} | ({"sex": control.sex} if control.sex != ALL else {})
-        change |= (self._ends(control) if kind == MOVES else {}) | _selectors(area)
+        change |= (self._ends(control) if control.dimension else {}) | _selectors(area)
+        if kind == MOVES_AT_AGE:
+            if earlier:
+                raise InputError(f"{earlier[0].control} and {control} share out the same people. Reset one of them.")
+            change["age"] = f"{control.age:g}"
         if kind.unit == PERCENT:
             factor = setting.value / 100
         else:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from msproj.arrays import Array
+from msproj.arrays import Array, sum_by
+from msproj.axes import ALL
 from msproj.explore.areas import Area
 from msproj.explore.baseline import Baseline
-from msproj.explore.controls import MOVES, Control
+from msproj.explore.controls import MOVES, MOVES_AT_AGE, Control
 
 _FEW_PAIRS = 8  # of labels; more would bury the other controls
 _MOST_PAIRS = 500  # in a list to choose from. Of more, it has only those of one chosen label
@@ -40,7 +41,35 @@ def moves_for(baseline: Baseline, area: Area, year: float) -> tuple[list[Control
         if own and np.count_nonzero(entering & ~leaving) >= least:
             shown.append(Control(MOVES, among.labels, dimension=name, destination=own))
         (shown if few else further).extend(pairs)
+        shares = shares_at_ages(baseline, name, among, year)
+        at_age = [
+            Control(MOVES_AT_AGE, among.labels, ALL, name, (name, origin), (name, destination), age)
+            for age, origin, destination in shares
+            if len(shares) <= _MOST_PAIRS or len(area.selectors.get(name, ())) == 1
+            if inside[labels.index(origin)] or inside[labels.index(destination)]
+        ]
+        (shown if len(at_age) <= _FEW_PAIRS else further).extend(at_age)
     return shown, further
+
+
+def shares_at_ages(baseline: Baseline, name: str, among: Area, year: float) -> dict[tuple[float, str, str], float]:
+    """By age, origin and destination in one dimension: the largest share of any sex or state of the area."""
+    model, found = baseline.model, dict[tuple[float, str, str], float]()
+    shares = baseline.inputs(year).own.moves_at_age
+    if not shares:
+        return found
+    labels, codes, pairs = model.axes.states.dimensions[name], model.axes.states.codes(name), shares.pairs
+    moving = (codes[pairs.origin] != codes[pairs.destination]) & among.states[pairs.origin]
+    # A move that is made together with one in another dimension is spread over several pairs.
+    keys, slots = np.unique((pairs.origin * len(labels) + codes[pairs.destination])[moving], return_inverse=True)
+    if not keys.size:
+        return found
+    largest = sum_by(shares.values()[..., moving], slots, len(keys)).max(axis=0)
+    for group, slot in zip(*np.nonzero(largest)):
+        origin, destination = divmod(keys[slot], len(labels))
+        move = float(model.axes.ages[group]), labels[codes[origin]], labels[destination]
+        found[move] = max(found.get(move, 0), float(largest[group, slot]))
+    return found
 
 
 def _pairs(baseline: Baseline, dimension: int, among: Area, year: float) -> tuple[Array, Array]:

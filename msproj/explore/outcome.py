@@ -1,4 +1,4 @@
-"""The numbers that the page shows for one area. Once a run has its tables, they are read from those."""
+"""The numbers that the page shows for one area."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from msproj.analyses.project.indicators import of_stocks
 from msproj.arrays import Array
@@ -14,9 +13,11 @@ from msproj.axes import ALL, ONE_STATE
 from msproj.explore.areas import Area
 from msproj.explore.projection import Projection
 from msproj.model.view import View
+from msproj.results import names
 
 _MOST_ROWS = 20
-_AT_A_DATE = ("population", "median_age", "old_dependency_ratio", "share")
+_OF_PEOPLE = ("population", "median_age", "old_dependency_ratio")
+_AT_A_DATE = (*_OF_PEOPLE, "share", "households", "mean_household_size")
 # Each indicator's title, and the decimals that it is shown with.
 _INDICATORS = {
     "population": ("Population", 0),
@@ -28,6 +29,8 @@ _INDICATORS = {
     "median_age": ("Median age", 2),
     "old_dependency_ratio": ("Old-age dependency", 3),
     "share": ("Share of everyone", 4),
+    "households": ("Households", 0),
+    "mean_household_size": ("Mean household size", 2),
     "adjusted_tfr": ("Total fertility after constraints", 2),
     "adjusted_life_expectancy": ("Life expectancy after constraints", 2),
     "adjusted_local_life_expectancy": ("Local life expectancy after constraints", 2),
@@ -46,7 +49,7 @@ class Outcome:
 
     def series(self) -> list[dict[str, Any]]:
         """The `years` of those that are not `dated` are the ones in which steps start."""
-        return [*self._indicators(), *self._migration()] if self.projection.tables else list(self._first())
+        return [*self._indicators(), *self._migration()] if self.projection.indicators else list(self._first())
 
     def pyramid(self, year: float) -> list[list[float]]:
         """By sex and age."""
@@ -59,43 +62,40 @@ class Outcome:
         """What the steps alone tell."""
         model, ledgers = self.model, [stage.ledger for stage in self.projection.stages]
         stocks = of_stocks(model, View.of(ONE_STATE), self.people[..., self.inside].sum(axis=-1, keepdims=True))
-        found = {name: values[:, 0, 0] for name, values in stocks.items()}
+        found = {name: stocks[name][:, 0, 0] for name in _OF_PEOPLE if name in stocks}
         events = {"births": [one.newborn for one in ledgers], "deaths": [one.deaths.sum(axis=-2) for one in ledgers]}
         for name, counts in events.items():
             found[name] = np.stack(counts)[..., self.area.states].sum(axis=(1, 2)) / model.axes.step
-        for name in (name for name in found if name in _INDICATORS):
-            known = np.flatnonzero(~np.isnan(found[name]))
-            years, values = [model.years[at] for at in known], found[name][known].tolist()
-            yield _series(name, *_INDICATORS[name], years, values) | {"dated": name in _AT_A_DATE}
+        for name, values in found.items():
+            yield from self._where_known(name, ALL, values)
 
     def _indicators(self) -> Iterator[dict[str, Any]]:
-        here = (pl.col(name) == self.labels.get(name, ALL) for name in self.projection.view.states.dimensions)
-        rows = self.projection.tables["indicators"].filter(*here)
-        found: dict[tuple[str, str], tuple[list[float], list[float]]] = {}
-        for name, sex, year, value in zip(*(rows[key].to_list() for key in ("indicator", "sex", "year", "value"))):
-            years, values = found.setdefault((name, sex), ([], []))
-            years.append(year)
-            values.append(value)
-        for name in (*_INDICATORS, *(name for name in self.model.totals if name not in _INDICATORS)):
-            title, decimals = _INDICATORS.get(name, (name, None))
-            is_life = name in _INDICATORS and name.endswith("life_expectancy")
+        found, margins = self.projection.indicators, self.projection.view.margin_labels
+        wanted, sexes = tuple(self.labels.get(name, ALL) for name in margins), self.model.axes.sexes
+        here, with_total = list(zip(*margins.values())).index(wanted), list(dict.fromkeys((ALL, *sexes)))
+        for name in (name for name in dict.fromkeys((*_INDICATORS, *self.model.totals)) if name in found):
+            is_life = name not in self.model.totals and name.endswith("life_expectancy")
             if is_life and ("local" in name) != bool(self.labels):  # a state's share of a life is another matter
                 continue
-            for sex in self.model.axes.sexes if is_life else (ALL,):
-                if (name, sex) in found:
-                    yield _series(name, title, decimals, *found[name, sex]) | {"sex": sex, "dated": self._dated(name)}
+            values = np.broadcast_to(found[name], found["population"].shape)
+            for sex in sexes if is_life else (ALL,):
+                yield from self._where_known(name, sex, values[:, with_total.index(sex), here])
 
-    def _dated(self, name: str) -> bool:
-        total = self.model.totals.get(name)
-        return total.events.kind == "population" if total else name in _AT_A_DATE
+    def _where_known(self, name: str, sex: str, values: Array) -> Iterator[dict[str, Any]]:
+        total, known = self.model.totals.get(name), np.flatnonzero(~np.isnan(values))
+        title, decimals = (names.heading(name), None) if total else _INDICATORS[name]
+        dated = total.events.kind == "population" if total else name in _AT_A_DATE
+        if known.size:
+            years = [self.model.years[at] for at in known]
+            yield _series(name, title, decimals, years, values[known].tolist()) | {"sex": sex, "dated": dated}
 
     def _migration(self) -> Iterator[dict[str, Any]]:
         if self.model.static and self.labels:  # it knows no events by state
             return
-        table, years, axes = self.projection.tables["components"], self.model.years[:-1], self.model.axes
+        years, axes = self.model.years[:-1], self.model.axes
 
         def yearly(name: str) -> Array:
-            counts = table[name].to_numpy().reshape(len(years), len(axes.sexes), -1)
+            counts = self.projection.components[name]
             return np.asarray((counts[..., self.inside] if self.labels else counts).sum(axis=(1, 2)) / axes.step)
 
         if self.model.measures.keys() & {"immigration", "emigration", "net_migration"}:
@@ -116,11 +116,15 @@ def compared(before: Outcome, after: Outcome, year: float) -> dict[str, Any]:
     order = np.arange(states.size)
     if states.size > _MOST_ROWS:
         order = np.lexsort((-old, -np.abs(new - old).round(6)))[:_MOST_ROWS]
-    rows = [{"name": states.names[at], "baseline": old[at], "what_if": new[at]} for at in order]
+    each = (
+        np.array([*names.labels(own).values()])[states.codes(name)[order]] for name, own in states.dimensions.items()
+    )
+    rows = [{"name": " / ".join(own), "baseline": old[at], "what_if": new[at]} for at, *own in zip(order, *each)]
+    heading = " / ".join(map(names.heading, after.area.by or states.dimensions))
     return {
-        "partial": not after.projection.tables,
+        "partial": not after.projection.indicators,
         "baseline": before.series(),
         "what_if": after.series(),
         "pyramid": {"baseline": before.pyramid(year), "what_if": after.pyramid(year)},
-        "states": {"heading": " / ".join(after.area.by or states.dimensions), "count": states.size, "rows": rows},
+        "states": {"heading": heading, "count": states.size, "rows": rows},
     }

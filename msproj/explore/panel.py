@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from msproj.explore.baseline import Baseline
 from msproj.explore.controls import (
     IMMIGRANTS,
     LIFE,
+    MOVES_AT_AGE,
     NET_MIGRANTS,
     NET_PATTERN,
     PERCENT,
@@ -23,22 +25,43 @@ from msproj.explore.controls import (
     obstacle,
 )
 from msproj.explore.levels import level_of
-from msproj.explore.moves import moves_for
+from msproj.explore.moves import moves_for, shares_at_ages
+from msproj.results import names
 
-_SECTIONS = {"fertility": "Fertility", "mortality": "Mortality", "transitions": "Moves"}
+_SECTIONS = {"fertility": "Fertility", "mortality": "Mortality", "transitions": "Moves", "moves_at_age": "Moves"}
 
 
 def panel_for(baseline: Baseline, area: Area, year: float, number: Callable[[Control], int]) -> dict[str, Any]:
     shown, further = moves_for(baseline, area, year)
-    sliders = [{"id": number(one)} | _slider(baseline, one, year) for one in (*levels_for(baseline, area), *shown)]
-    pairs = [{"id": number(one), "title": one.title} for one in further]
+    shares = cache(lambda name, among: shares_at_ages(baseline, name, Area(baseline.model, among), year))
+
+    def described(control: Control, whole: bool = True) -> dict[str, Any]:
+        """The further rates of moves, which may be hundreds, are alike but for their names."""
+        found = {"id": number(control), "name": str(control), "title": control.title}
+        if control.kind != MOVES_AT_AGE:
+            return found | (_slider(baseline, control, year) if whole else {})
+        assert control.origin and control.destination
+        share = shares(control.dimension, control.area)[control.age, control.origin[1], control.destination[1]]
+        return found | _within_everyone(_slider(baseline, control, year), share)
+
     model, remarks = baseline.model, []
     if model.static and model.axes.states.size > 1:
         remarks.append("There are no moves to change: prevalence stands in place of transitions.")
-    for key, given in (("moves_at_age", model.moves_at_age), ("births.mother_moves", model.mother_moves)):
-        remarks += [f"The shares in {key} have no control. Edit them in the scenario."] * bool(given)
-    like = _slider(baseline, further[0], year) if further else None
-    return {"sliders": sliders, "pairs": pairs, "pair": like, "remarks": remarks}
+    if model.mother_moves:
+        remarks.append("The shares in births.mother_moves have no control. Edit them in the scenario.")
+    return {
+        "sliders": [described(one) for one in (*levels_for(baseline, area), *shown)],
+        "pairs": [described(one, whole=False) for one in further],
+        "pair": next((_slider(baseline, one, year) for one in further if one.kind != MOVES_AT_AGE), None),
+        "remarks": remarks,
+    }
+
+
+def _within_everyone(slider: dict[str, Any], share: float) -> dict[str, Any]:
+    """For a move at an exact age, whose largest share is given."""
+    words = f"Up to {names.percent(round(share, 4))} move in the baseline. The other outcomes give way in proportion."
+    most = min(slider["max"], math.floor(100 / share + 1e-9))
+    return slider | {"max": most, "caution": " ".join(filter(None, (words, slider["caution"])))}
 
 
 def _slider(baseline: Baseline, control: Control, year: float) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from msproj.explore.requests import Request
 from msproj.explore.saving import save
 from msproj.extras import own_command, quoted_path
 from msproj.progress import Progress
+from msproj.results import names
 from msproj.scenario.loading import read_scenario
 
 Answer = dict[str, Any]
@@ -185,9 +186,8 @@ class Session:
                 raise InputError(f"{setting} does not apply: {reason} Reset it, and save again.")
         if not (entries := self._translator.entries(settings)):
             raise InputError("the controls are at rest, so there is nothing to save. Move one.")
-        self._projection(entries, (), self._unless_closed).completed(
-            self._unless_closed
-        )  # a variant that does not run is not saved
+        # A variant that does not run is not saved.
+        self._projection(entries, (), self._unless_closed).completed(self._unless_closed)
         out, content = save(self.path, self.baseline, entries)
         self.saved.append(out)
         answer["saved"] = {"file": str(out), "text": content, "command": f"{own_command()} project {quoted_path(out)}"}
@@ -203,11 +203,20 @@ class Session:
             "ages": model.axes.ages if model.axes.aged else None,
             "step": model.axes.step,
             "uncertain": bool(model.uncertainty),
-            "dimensions": [
-                {"name": name, "labels": [{"id": self.labels(one), "of": one[0], "text": one[1]} for one in labels]}
-                for name, labels in self._choices.items()
-            ],
+            "dimensions": [self._options(name, labels) for name, labels in self._choices.items()],
         }
+
+    def _options(self, dimension: str, labels: list[Label]) -> Answer:
+        named = names.labels(label for _, label in labels)
+        options = [
+            {
+                "id": self.labels((of, label)),
+                "text": named[label],
+                "grouping": None if of == dimension else names.label(of),
+            }
+            for of, label in labels
+        ]
+        return {"name": names.label(dimension), "heading": names.heading(dimension), "labels": options}
 
 
 def _stamp(path: Path) -> object:

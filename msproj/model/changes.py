@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from msproj.arrays import Array
+from msproj.arrays import Array, first_cell, quotient
 from msproj.demography.events import EventSet
 from msproj.demography.flows import UNIT, Flows
 from msproj.demography.inverse import settled
@@ -17,6 +17,8 @@ from msproj.model.model import Adjustment, Model
 from msproj.model.moves import FlowField
 from msproj.model.step_inputs import StepInputs
 from msproj.notes import Notes
+
+_ROUND_OFF = 1e-9
 
 
 def note_effect(
@@ -67,20 +69,60 @@ class Change:
             return 1.0
         return max(0.0, min(when.year + when.step, self.years[1]) - max(when.year, self.years[0])) / when.step
 
+    def _note_outside(self, when: When, model: Model) -> None:
+        beyond = model.horizon and (self.years[0] >= model.horizon[1] or self.years[1] <= model.horizon[0])
+        outside = "the horizon" if beyond else "the years of this run"
+        when.notes.had_no_effect(self.key, f"lies outside {outside}, so it has no effect")
+
+    def _factor_for(self, share: float, when: When) -> Array:
+        return 1 + share * self.selected.cells * ((self.factor.at(when) if self.factor else 0) - 1)
+
     def __call__(self, inputs: StepInputs, when: When, model: Model) -> StepInputs:
         share = self._share_of_step(when)
         if not share:
-            beyond = model.horizon and (self.years[0] >= model.horizon[1] or self.years[1] <= model.horizon[0])
-            outside = "the horizon" if beyond else "the years of this run"
-            when.notes.had_no_effect(self.key, f"lies outside {outside}, so it has no effect")
+            self._note_outside(when, model)
             if self.input != "transitions":  # moves keep the same terms in every year, which a cohort table joins
                 return inputs
         elif not note_effect(self.key, self.input, self.selected, inputs, when.notes, bool(self.factor)):
             return inputs
-        factor = 1 + share * self.selected.cells * ((self.factor.at(when) if self.factor else 0) - 1)
         new = self.replacement.at(when) if self.replacement else None
         added = None if new is None else new.scaled(share * UNIT) if isinstance(new, Flows) else share * new
-        return inputs.multiplied(self.input, self.selected, factor, added)
+        return inputs.multiplied(self.input, self.selected, self._factor_for(share, when), added)
+
+
+@dataclass(frozen=True, eq=False)
+class ChangeAtAge(Change):
+    """Of `moves_at_age`. It acts on each dimension's shares before they are joined, so it is no adjustment."""
+
+    place: Place
+
+    def of_shares(self, shares: Flows, when: When, model: Model) -> Flows:
+        """The other outcomes of a birthday, staying included, give way in proportion."""
+        if not (share := self._share_of_step(when)):
+            self._note_outside(when, model)
+        factor, terms = self._factor_for(share, when), []
+        for flows in shares.by_dimension():
+            moving = self.selected.among(flows).outflow
+            if share and (self.selected.cells & (moving > 0)).any():
+                when.notes.had_effect(self.key)
+            self._require_room(moving * factor, when, model)
+            others = quotient(np.maximum(1 - moving * factor, 0), np.where(moving < 1 - _ROUND_OFF, 1 - moving, 0), 1)
+            for term in flows.terms:
+                scale = np.where(self.selected.on_pairs(term.pairs), term.at_origins(factor), term.at_origins(others))
+                terms.append(replace(term, share=term.values() * scale, exit=UNIT))
+        if share:
+            why = "selects no share in moves_at_age, so it has no effect. Check its age, from and to"
+            when.notes.had_no_effect(self.key, why, slip=True)
+        return Flows(shares.size, tuple(terms))
+
+    def _require_room(self, moving: Array, when: When, model: Model) -> None:
+        if (too_many := moving > 1 + _ROUND_OFF).any():
+            cell = first_cell(too_many)
+            raise InputError(
+                f"this brings a share in moves_at_age to {moving[cell]:.6g} ({model.axes.cell(*cell)}{when.phrase}), "
+                "which is more than everyone. Lower the factor.",
+                self.place,
+            )
 
 
 @dataclass(frozen=True, eq=False)

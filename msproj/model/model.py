@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -22,6 +23,7 @@ from msproj.notes import Notes
 
 if TYPE_CHECKING:
     from msproj.demography.families.layout import Layout
+    from msproj.model.changes import ChangeAtAge
     from msproj.model.plans import Plan
 
 _ROUNDING = 0.01
@@ -60,6 +62,7 @@ class Model:
     emigration: Field | None = None
     ax: Field | None = None
     moves_at_age: FlowField | None = None
+    changes_at_age: tuple[ChangeAtAge, ...] = ()
     fertility: Field | None = None
     male_fertility: Field | None = None  # only kin have a use for it
     sex_ratio: Field | None = None
@@ -109,7 +112,7 @@ class Model:
             return self
         return replace(self, grids=self.grids | {"mortality": grid})
 
-    @property
+    @cached_property
     def years(self) -> list[float]:
         """The base year and the end of each step."""
         assert self.horizon
@@ -214,6 +217,8 @@ class Model:
                 raise self.error(
                     name, f"the shares in {name} add up to {total:.6g} ({where}{when.phrase}). Make them add up to 1."
                 )
+        for change in self.changes_at_age if name == "moves_at_age" else ():
+            shares = change.of_shares(shares, when, self)
         return independent(shares)
 
     def _with_births(self, forces: Forces, fertility: Array, when: When) -> Forces:
@@ -260,7 +265,8 @@ class Model:
     def dated(self, life_only: bool) -> list[tuple[float, float]]:
         """The years and periods that the inputs have."""
         fields = [self.mortality, *self.transitions.fields, self.prevalence, self.sample_size, self.ax]
-        fields += [field for adjustment in self.adjustments for field in adjustment.fields]
+        adjustments = (*self.adjustments, *self.changes_at_age)
+        fields += [field for adjustment in adjustments for field in adjustment.fields]
         fields += [] if life_only else [self.fertility, self.emigration, *self.migrants.values()]
-        dates = {(year, year) for adjustment in self.adjustments for year in adjustment.dates}
+        dates = {(year, year) for adjustment in adjustments for year in adjustment.dates}
         return sorted({span for field in fields if field for span in field.spans} | dates)

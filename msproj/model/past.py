@@ -31,7 +31,8 @@ class Past:
             members: tuple[Adjustment, ...] = one.targets if isinstance(one, Together) else (one,)
             acting = [member for member in members if self._acts(member, year, notes)]
             kept += [one] if len(acting) == len(members) else acting
-        return replace(self.model, adjustments=tuple(kept))
+        at_age = tuple(one for one in self.model.changes_at_age if self._acts(one, year, notes))
+        return replace(self.model, adjustments=tuple(kept), changes_at_age=at_age)
 
     def _acts(self, one: Adjustment, year: float, notes: Notes) -> bool:
         assert self.model.horizon and isinstance(one, Target | Change | Improvement)

@@ -10,7 +10,7 @@ from msproj.model.accounts import Constraint
 from msproj.model.model import Adjustment, Model
 from msproj.model.targets import Target
 from msproj.quantities.builder import Builder
-from msproj.resolve.changes import change_of, improvement_of, warn_of_overwritten
+from msproj.resolve.changes import change_at_age, change_of, improvement_of, warn_of_overwritten
 from msproj.resolve.measures import WrittenInput
 from msproj.resolve.selection import Selector
 from msproj.resolve.targets import SCALED, in_order, targets_named
@@ -28,10 +28,13 @@ def with_assumptions(builder: Builder, model: Model, given: Callable[[str], Writ
     if spec.mortality_improvement:
         with problems.gathered():
             adjustments.insert(0, improvement_of(selector, spec.mortality_improvement, targets))
-    changes = []
+    changes, at_age = [], []
     for i, change in enumerate(spec.changes):
         with problems.gathered():
-            changes.append(change_of(selector, change, ("changes", i), given(change.input)))
+            if change.input == "moves_at_age":
+                at_age.append(change_at_age(selector, change, ("changes", i)))
+            else:
+                changes.append(change_of(selector, change, ("changes", i), given(change.input)))
     warn_of_overwritten(changes, builder.notes)
     adjustments += changes
     totals = {}
@@ -52,6 +55,7 @@ def with_assumptions(builder: Builder, model: Model, given: Callable[[str], Writ
     return replace(
         selector.model,
         adjustments=tuple(adjustments),
+        changes_at_age=tuple(at_age),
         constraints=tuple(constraints),
         plans=tuple(plans),
         places=places,

@@ -12,10 +12,11 @@ import numpy as np
 
 from msproj.arrays import Array, anywhere, first_cell
 from msproj.axes import AGE
+from msproj.demography.ages import AgeGrid
 from msproj.demography.events import EventSet
 from msproj.demography.flows import Pairs
 from msproj.errors import InputError
-from msproj.model.changes import Change, Improvement
+from msproj.model.changes import Change, ChangeAtAge, Improvement
 from msproj.model.fields import Constant, Field
 from msproj.model.moves import FlowField
 from msproj.model.targets import Target
@@ -118,6 +119,18 @@ def change_of(selector: Selector, change: schema.Change, path: KeyPath, given: W
     if years[0] <= horizon[0] and horizon[1] <= years[1]:
         notes.assume(f"{key} gives the level in all years, so in its cells that of {name} has no effect")
     return Change(key, name, selected, years, None, replacement)
+
+
+def change_at_age(selector: Selector, change: schema.Change, path: KeyPath) -> ChangeAtAge:
+    place, grid = selector.place(path), AgeGrid.of(selector.model.axes)
+    if not selector.model.moves_at_age:
+        raise InputError("this needs moves_at_age, which the scenario does not have. Add it, or remove this.", place)
+    if change.cause:
+        raise InputError("cause selects from mortality that has causes, which this is not. Remove it.", place)
+    selected = selector.cells(change, "moves", path, grid)
+    factor = selector.numbers_for(*_factor(change, path), grid, 1)[0]
+    key, years = f"{place}: change {int(path[1]) + 1}", years_of(change.from_year, change.until_year)
+    return ChangeAtAge(key, change.input, selected, years, factor, None, place)
 
 
 def warn_of_overwritten(changes: Sequence[Change], notes: Notes) -> None:

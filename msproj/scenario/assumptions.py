@@ -81,7 +81,7 @@ class Improvement(Section):
 class Change(Selection):
     """Multiplies or replaces part of one input."""
 
-    input: Input = Field(description="The input to change.")
+    input: Literal[Input, "moves_at_age"] = Field(description="The input to change.")
     cause: Labels | None = Field(default=None, description="In mortality, only these causes.")
     from_year: Number | None = Field(default=None, description="The first year of the change.")
     until_year: Number | None = Field(default=None, description="The first year without it.")
@@ -92,6 +92,8 @@ class Change(Selection):
     def _one_action(self) -> Change:
         if (self.multiply is None) == (self.replace is None):
             raise ValueError("a change needs either multiply or replace")
+        if self.input == "moves_at_age" and self.replace is not None:
+            raise ValueError("a change to moves_at_age takes multiply. For new shares, set moves_at_age in a variant")
         _require_order(self.from_year, self.until_year)
         return self
 

@@ -257,6 +257,8 @@ class _Teller:
             ("Shares of mothers whom a birth moves", scenario.get("births", {}).get("mother_moves")),
         ):
             basis += [f"{words}: {quantity(given)}."] if given else []
+        rules = scenario.get("changes", ())
+        basis += [sentence(wording.change(rule)) for rule in rules if rule["input"] == "moves_at_age"]
         if not basis and scenario.get("prevalence"):
             text = "No moves are followed: at each age, people are shared among the states by prevalence."
             yield Statement("Moves", text, f"Prevalence: {quantity(scenario['prevalence'])}.", absent=True)

@@ -13,6 +13,7 @@ Part = Mapping[str, Any]
 INPUTS = {
     "mortality": "mortality",
     "transitions": "moves between states",
+    "moves_at_age": "moves at an exact age",
     "emigration": "emigration",
     "fertility": "fertility",
     "immigration": "immigration",
@@ -137,7 +138,7 @@ def constant(parts: Sequence[Part]) -> float | None:
 
 def change(rule: Part) -> str:
     subject = INPUTS[rule["input"]] + selection(rule)
-    verb = "are" if rule["input"] == "transitions" else "is"
+    verb = "are" if rule["input"] in ("transitions", "moves_at_age") else "is"
     if not rule.get("multiply"):
         action = f"replaced by {quantity(rule['replace'])}"
     elif (factor := constant(rule["multiply"])) in (None, 1):

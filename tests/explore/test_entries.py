@@ -4,7 +4,7 @@ import math
 
 import pytest
 from exploring import SEXES, Explorer, assert_shows, path_of, small, write
-from support import total
+from support import ROOT, total
 
 import msproj
 
@@ -88,6 +88,58 @@ def test_moves_out_of_a_group_spare_those_within_it(explore):
     moves = msproj.project(explorer.saved()).moves
     assert total(moves, "moves", to="north") == 0 < total(moves, "moves", from_="west", to="south")
     assert path_of(answer, "net moves")[2020] == pytest.approx(total(moves, "moves", from_="north", year=2020) / 10)
+
+
+def test_a_move_at_an_exact_age_has_a_control_that_stops_at_everyone(explore):
+    moves = [{"age": 20, "from": "north", "to": to, "value": share} for to, share in (("south", 0.4), ("west", 0.6))]
+    explorer = explore(moves_at_age=moves, rates={"mortality": 0.02})
+    south, west = (f"Moves from north to {to} at age 20" for to in ("south", "west"))
+    assert [explorer.sliders()[title]["max"] for title in (south, west)] == [250, 166]
+    assert west not in explorer.choose("south").sliders()
+    answer, variant = explorer.choose().set(south, 200), msproj.project(explorer.saved())
+    assert_shows(answer, variant.indicators, state="all")
+    for year, share in ((2020, 0.4), (2030, 0.6), (2050, 0.8)):
+        moved = total(variant.moves, "moves", year=year)
+        assert total(variant.moves, "moves", year=year, to="south") == pytest.approx(share * moved)
+    assert "more than everyone" in explorer.set(south, 260)["errors"][0]
+    assert "share out the same people" in explorer.set(west, 90)["errors"][0]
+
+
+def test_labels_and_totals_are_spelt_out(tmp_path):
+    cells = {"health_status": ["not_ill", "ill"], "children": ["0", "1"]}
+    keys = {
+        "states": cells,
+        "rates": {"mortality": 0.01, "transitions": [{"from": "not_ill", "to": "ill", "value": 0.1}]},
+        "population": [{"select": cells, "value": 100}],
+        "totals": {"care_places": 0.1},
+        "horizon": {"start": 2020, "end": 2022},
+    }
+    explorer = Explorer(write(tmp_path / "base.yaml", keys))
+    answer = explorer.choose("not ill", "1").set("Moves from not ill to ill", 50, 2021)
+    assert answer["name"] == "not ill / children 1" and "(children 1): 50%" in answer["settings"][0]["text"]
+    states = answer["numbers"]["states"]
+    assert (states["heading"], states["rows"][1]["name"]) == ("Health status / Children", "not ill / 1")
+    assert "Care places" in [one["title"] for one in answer["numbers"]["what_if"]]
+    assert "from: not_ill" in explorer.save()["saved"]["text"]
+
+
+def test_households_are_shown_with_their_warnings(tmp_path):
+    keys = {"extends": str(ROOT / "configs/households.yaml"), "horizon": {"end": 2035}}
+    explorer = Explorer(write(tmp_path / "base.yaml", keys))
+    answer, variant = explorer.set("Total fertility", 6, 2025), msproj.project(explorer.saved())
+    assert path_of(answer, "mean_household_size")[2035] > path_of(answer, "mean_household_size", side="baseline")[2035]
+    assert_shows(answer, variant.indicators, position="all", children="all")
+    assert answer["warnings"] == variant.warnings != []
+
+
+def test_life_expectancies_are_worked_out_again_only_where_a_control_bears_on_them(explore, monkeypatch):
+    explorer = explore(mortality_improvement=0.01)
+    with monkeypatch.context() as patched:
+        patched.delattr("msproj.model.local.finite_years")
+        explorer.set("Immigration", 200)
+        answer = explorer.set("Total fertility", 3)
+    assert_shows(answer, msproj.project(explorer.saved()).indicators, state="all")
+    assert_shows(explorer.set("All moves", 300), msproj.project(explorer.saved()).indicators, state="all")
 
 
 def test_crossed_labels_select_who_moves(tmp_path):

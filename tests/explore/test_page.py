@@ -61,7 +61,10 @@ def test_a_region_is_chosen_a_control_moved_and_the_variant_saved(page, tmp_path
     assert drawn == pytest.approx(people["value"].to_list(), rel=1e-12)
     page.set_viewport_size({"width": 390, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    page.select_option("#date", "2040")  # the step that the control names, and not the one before it
+    assert what_if(page, "Total fertility") == "1.30" and "2040–2050" in page.inner_text("#headline")
     page.get_by_role("button", name="Reset all").click()
+    assert page.inner_text("#saved") == ""
     assert "(0 against the baseline)" in settled(page).inner_text("#status")
 
 
@@ -93,8 +96,21 @@ def test_the_latest_request_wins_and_settings_survive_a_fault(page, session, mon
     expect(page.locator("#errors")).to_contain_text('unknown key "fertilty"')
     expect(page.locator("#save")).to_be_disabled()
     expect(page.locator("#settings")).to_contain_text("Total fertility (south): 2.5 children by 2040")
+    slider.fill("2")
+    page.get_by_label("Immigration", exact=True).fill("10")
+    expect(page.locator("#settings")).to_contain_text("Immigration (south): 10 persons a year by 2040")
+    expect(page.locator("#settings")).to_contain_text("Total fertility (south): 2 children by 2040")
+    slider.fill("2.5")
     page.reload()
     expect(page.locator("#settings")).to_contain_text("Total fertility (south): 2.5 children by 2040")
     session.path.write_text(text + "title: Mended\n")
     expect(page.locator("h1")).to_have_text("Mended")
     assert what_if(page, "Total fertility") == "2.50" and page.inner_text("#errors") == ""
+
+
+def test_what_never_occurs_in_a_state_is_not_shown(page, session):
+    write(session.path, small(births={"sex_ratio": 1.05, "state": "north"}, title="Born in the north"))
+    expect(page.locator("h1")).to_have_text("Born in the north")
+    assert "Newborns" in settled(page).inner_text("#results")
+    page.get_by_label("state", exact=True).select_option(label="south")
+    assert "Newborns" not in settled(page).inner_text("#results") and "Deaths" in page.inner_text("#results")

@@ -166,7 +166,7 @@ class HouseholdRecord:
     def _in_all(self, *events: str) -> float:
         return float(sum(step[name].sum() for step in self.events for name in events))
 
-    def _tell_of_rules(self) -> None:
+    def tell_of_rules(self) -> None:
         """Of those that show the inputs to be at odds with whole families."""
         layout, beyond, few = self.layout, self._in_all("placed_beyond_top"), 1e-6 * self.living[0].sum()
         partners, children = (
@@ -189,7 +189,6 @@ class HouseholdRecord:
             )
 
     def tables(self, years: Sequence[float]) -> Tables:
-        self._tell_of_rules()
         dates, (names, sizes, _) = numbered("year", years), zip(*self.kinds)
         kinds, households = labelled("type", names) | {"size": pl.Series(sizes)}, np.stack(self.households)
         by_age = [*sex_and_age(self.layout.axes), *self.area_axes, labelled("arrangement", list(self.arrangements))]

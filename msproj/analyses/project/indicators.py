@@ -99,7 +99,7 @@ class StepIndicators:
         found = {name: values for name, values in given.items() if name in self._expectancies}
         try:
             if forces := achieved_exits(stage.inputs, stage.ledger, stage.forces if self.model.households else None):
-                found = self._expectancies_of(stage, make_step(forces, Notes()), forces, self.model.start(stage.when))
+                found = self._expectancies_of(stage, make_step(forces, Notes()), forces, self.start(stage.when))
         except InputError:
             found = {}
             self.notes.assume(
@@ -123,16 +123,23 @@ class StepIndicators:
         return np.concatenate([values, np.full((*values.shape[:-1], missing), np.nan)], axis=-1)
 
     def _life(self, stage: Stage) -> dict[str, Array]:
-        start = self.model.start(stage.when)
+        start = self.start(stage.when)
         rates = [*exit_arrays(stage.forces), start]
         rates += [stage.inputs.own.mortality, stage.inputs.prevalence] if self.model.static else []
         if not same_arrays(rates, self._rates):
-            step, given = stage.step, stage.forces
-            if given.from_probabilities and not (self.model.axes.aged or given.mother_moves):
-                # Births made the step turn them into rates, which a life table has no need to.
-                step = make_step(settled(replace(given, fertility=None), Notes()), Notes())
-            self._rates, self._expectancies = rates, self._expectancies_of(stage, step, stage.inputs.forces, start)
+            self._rates, self._expectancies = rates, self.expectancies(stage, start, rates)
         return self._expectancies
+
+    def start(self, when: When) -> Array:
+        return self.model.start(when)
+
+    def expectancies(self, stage: Stage, start: Array, rates: list[Array]) -> dict[str, Array]:
+        """They depend on nothing but `rates`."""
+        step, given = stage.step, stage.forces
+        if given.from_probabilities and not (self.model.axes.aged or given.mother_moves):
+            # Births made the step turn them into rates, which a life table has no need to.
+            step = make_step(settled(replace(given, fertility=None), Notes()), Notes())
+        return self._expectancies_of(stage, step, stage.inputs.forces, start)
 
     def _expectancies_of(self, stage: Stage, step: AnyStep, by_state: Forces, start: Array) -> dict[str, Array]:
         model, found = self.model, {}

@@ -19,6 +19,7 @@ from msproj.analyses.table_axes import margin_axes, sex_and_age
 from msproj.arrays import Array
 from msproj.axes import ALL, States
 from msproj.demography.flows import Pairs
+from msproj.demography.ledger import Ledger
 from msproj.model.accounts import at_instant
 from msproj.model.model import Model
 from msproj.model.view import View
@@ -72,6 +73,10 @@ class Record:
             self.households = HouseholdRecord(model.households, view, notes)
 
     def of(self, base: Array, stages: Iterable[Stage], progress: Progress) -> Tables:
+        self.follow(base, stages, progress)
+        return self._tables()
+
+    def follow(self, base: Array, stages: Iterable[Stage], progress: Progress) -> None:
         years = self.model.years
         require_rows(len(years) * math.prod(self.model.axes.shape[:2]) * self.view.states.size)
         self._add_population(base, years[0])
@@ -82,7 +87,10 @@ class Record:
             self._add_step(stage)
             self._add_population(stage.ledger.end, years[done])
             progress(done, len(years) - 1)
-        return self._tables()
+        self._warn_of_empty_sides()
+        self._note_caps()
+        if self.households:
+            self.households.tell_of_rules()
 
     def _warn_of_no_entrants(self, stage: Stage) -> None:
         if self.model.axes.aged and stage.forces.fertility is None:
@@ -95,18 +103,14 @@ class Record:
         if self.households:
             self.households.add_population(people)
         totals = indicators.weighted_totals(self.model, self.grouped, people, date)
-        self.stocks.append(indicators.of_stocks(self.model, self.grouped, people) | totals)
+        self.stocks.append(self._of_stocks(people) | totals)
+
+    def _of_stocks(self, people: Array) -> dict[str, Array]:
+        return indicators.of_stocks(self.model, self.grouped, people)
 
     def _add_step(self, stage: Stage) -> None:
         ledger, view = stage.ledger, self.event_view
-        components = {name: view.add(values) for name, values in ledger.components.items()}
-        pairs, moves = view.moves(ledger.pairs, ledger.moves)
-        if not view.is_whole:
-            components |= {"moves_in": pairs.by_destination(moves), "moves_out": pairs.by_origin(moves)}
-        for name, values in components.items():
-            self.components[name].append(values)
-        if is_routine(moves.size * (len(self.model.years) - 1), "moves", self.detail, self.notes):
-            self.moves["moves"].append((pairs, moves))
+        self._add_events(stage)
         self.flows.append(self.step_indicators(stage))
         if self.households and stage.household_events:
             self.households.add_step(ledger, stage.household_events, stage.when, bool(self.model.constraints))
@@ -117,6 +121,23 @@ class Record:
         shortfall = ledger.shortfall + ledger.withheld
         self.withheld |= bool(np.any(ledger.withheld))
         self.shortfalls.append(view.add(shortfall) if shortfall.any() else np.zeros(()))
+
+    def _add_components(self, ledger: Ledger) -> tuple[Pairs, Array]:
+        """Returns the moves between the states of the view."""
+        view = self.event_view
+        components = {name: view.add(values) for name, values in ledger.components.items()}
+        pairs, moves = view.moves(ledger.pairs, ledger.moves)
+        if not view.is_whole:
+            components |= {"moves_in": pairs.by_destination(moves), "moves_out": pairs.by_origin(moves)}
+        for name, values in components.items():
+            self.components[name].append(values)
+        return pairs, moves
+
+    def _add_events(self, stage: Stage) -> None:
+        ledger, view = stage.ledger, self.event_view
+        pairs, moves = self._add_components(ledger)
+        if is_routine(moves.size * (len(self.model.years) - 1), "moves", self.detail, self.notes):
+            self.moves["moves"].append((pairs, moves))
         if self.detail:
             require_rows(moves.size * len(self.model.years) * len(self.model.axes.ages))
             pairs, by_age = view.moves(ledger.pairs, ledger.moves_by_age())
@@ -156,7 +177,7 @@ class Record:
             ),
             "components": long([steps, sex, state_axis(states)], _stacked(self.components)),
         }
-        (sexes, margins), found = margin_axes(model.axes, self.view), self._indicators()
+        (sexes, margins), found = margin_axes(model.axes, self.view), self.indicators()
         parts = {name: self.grouped.apart(values) for name, values in found.items()}
         tables["indicators"] = indicator_table(
             [dates], [sexes, margins], {name: own for name, (own, _) in parts.items()}
@@ -173,7 +194,6 @@ class Record:
             tables["events"] = long([steps, sex, age, state_axis(states)], _stacked(self.events))
         if self.adjustments:
             years, names, terms, before, after = zip(*self.adjustments)
-            self._warn_of_empty_sides()
             rows = numbered("year", years) | labelled("constraint", names) | labelled("term", terms)
             tables["adjustments"] = long(
                 [rows], {"before": np.array(before), "after": np.array(after), "change": np.subtract(after, before)}
@@ -182,21 +202,25 @@ class Record:
             shortfalls = np.stack(np.broadcast_arrays(*self.shortfalls))
             table = long([steps, sex, age, state_axis(states)], {"shortfall": shortfalls})
             tables["shortfalls"] = table.filter(table["shortfall"] > 0)
-            self.notes.warn(
-                f"net_migration was capped: {WORST} people were not there to leave. The table shortfalls has each cell",
-                f"{shortfalls.sum():,.6g}",
-                shortfalls.sum(),
-            )
-        elif model.method.cap_overdraft and "net_migration" in model.migrants:
-            self.notes.assume("overdraft: cap had no effect, since no cell was overdrawn")
-        if model.method.cap_at_start and "net_migration" in model.migrants and not self.withheld:
-            self.notes.assume("cap_at: start had no effect, since no cell loses more than it starts with")
         if self.plans:
             years, names, groups, terms, trend, plan = zip(*self.plans)
             rows = numbered("year", years) | labelled("total", names) | labelled("state", groups)
             numbers = {"trend": np.array(trend), "plan": np.array(plan), "difference": np.subtract(plan, trend)}
             tables["plans"] = long([rows | labelled("term", terms)], numbers)
         return tables | (self.households.tables(model.years) if self.households else {})
+
+    def _note_caps(self) -> None:
+        model = self.model
+        if capped := sum(float(shortfall.sum()) for shortfall in self.shortfalls):
+            self.notes.warn(
+                f"net_migration was capped: {WORST} people were not there to leave. The table shortfalls has each cell",
+                f"{capped:,.6g}",
+                capped,
+            )
+        elif model.method.cap_overdraft and "net_migration" in model.migrants:
+            self.notes.assume("overdraft: cap had no effect, since no cell was overdrawn")
+        if model.method.cap_at_start and "net_migration" in model.migrants and not self.withheld:
+            self.notes.assume("cap_at: start had no effect, since no cell loses more than it starts with")
 
     def _warn_of_empty_sides(self) -> None:
         """A side with no events cannot rise, so whatever is to equal it falls to nothing."""
@@ -210,7 +234,7 @@ class Record:
                     )
                     self.notes.warn(f"{condition.name} selects nothing that occurs ({side.labels[0]}), {effect}")
 
-    def _indicators(self) -> dict[str, Array]:
+    def indicators(self) -> dict[str, Array]:
         totals = [stocks["population"] for stocks in self.stocks]
         growth = [{"growth_rate": indicators.growth_rate(self.model, *pair)} for pair in pairwise(totals)]
         each_year = [

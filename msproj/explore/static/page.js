@@ -86,11 +86,11 @@ function showOutline(given) {
     + (given.uncertain ? " This is the central projection: for intervals, save a variant and run it with --draws." : "");
   byId("year").replaceChildren(...given.dates.slice(0, -1).map((year) => new Option(year, year)));
   byId("date").replaceChildren(...given.dates.map((year) => new Option(year, year)));
-  byId("areas").replaceChildren(...given.dimensions.map(({name, labels}) => {
-    const options = labels.map(({id, of, text}) => new Option(of === name ? text : `${text} (${of})`, id));
+  byId("areas").replaceChildren(...given.dimensions.map(({name, heading, labels}) => {
+    const options = labels.map(({id, text, grouping}) => new Option(grouping ? `${text} (${grouping})` : text, id));
     const select = element("select", {onchange: chooseArea}, new Option("All", ""), ...options);
     select.setAttribute("aria-label", name);
-    return element("label", {}, sentence(name), select);
+    return element("label", {}, heading, select);
   }));
 }
 
@@ -141,17 +141,23 @@ function set(control, year, value) {
   if (value === undefined) asked.settings = others;
   else if (old) Object.assign(old, {year, value});
   else asked.settings.push({control, year, value});
-  rows.forEach((row) => row.refresh());
-  ask(true);
+  settingsChanged(true);
 }
 
-function sliderRow({id, title, unit, disabled, rest, min, max, step, caution}, year) {
+function settingsChanged(hurried) {
+  rows.forEach((row) => row.refresh());
+  byId("saved").replaceChildren();  // the file is no longer what the page shows
+  ask(hurried);
+}
+
+function sliderRow({id, name, title, unit, disabled, rest, min, max, step, caution}, year) {
   const label = element("label", {htmlFor: `control-${id}`}, title), small = element("small");
   if (disabled) {
     small.textContent = `Not available: ${disabled}`;
     return {node: element("div", {className: "slider off"}, label, small), refresh() {}};
   }
   const decimals = Math.max(0, -Math.round(Math.log10(step))), isShare = unit.startsWith("%");
+  wordings.set(id, {name, unit});
   const range = element("input", {type: "range", id: `control-${id}`, min, max, step});
   const number = element("input", {type: "number", step: "any"});
   number.setAttribute("aria-label", `${title}, in ${unit}`);
@@ -175,14 +181,15 @@ function sliderRow({id, title, unit, disabled, rest, min, max, step, caution}, y
   return {node, refresh};
 }
 
-// While the scenario has a fault, the server cannot describe the settings, and they keep their last words.
-const descriptions = new Map(JSON.parse(sessionStorage.getItem(`${token} words`)));
+// While the scenario has a fault, the server cannot describe the settings, so each control's words are kept here.
+const wordings = new Map(JSON.parse(sessionStorage.getItem(`${token} words`)));
 
 function showSettings(described = []) {
-  described.forEach((one) => descriptions.set(one.control, one));
-  sessionStorage.setItem(`${token} words`, JSON.stringify([...descriptions]));
+  sessionStorage.setItem(`${token} words`, JSON.stringify([...wordings].filter(([control]) => settingOf(control))));
   const items = asked.settings.map(({control, year, value}) => {
-    const {text, left_out} = descriptions.get(control) ?? {text: `${value} by ${year}`};
+    const {name, unit} = wordings.get(control) ?? {name: "A control", unit: ""};
+    const own = {text: `${name}: ${value}${unit.startsWith("%") ? "" : " "}${unit} by ${year}`};
+    const {text, left_out} = described.find((one) => one.control === control) ?? own;
     const reset = element("button", {className: "link", onclick: () => set(control)}, "Reset");
     reset.setAttribute("aria-label", `Reset ${text}`);
     const words = element("span", {}, left_out ? `${text}. Left out: ${left_out}` : text);
@@ -227,8 +234,7 @@ byId("pairs").onchange = () => {
 };
 byId("reset").onclick = () => {
   asked.settings = [];
-  rows.forEach((row) => row.refresh());
-  ask();
+  settingsChanged(false);
 };
 byId("save").onclick = save;
 ask();

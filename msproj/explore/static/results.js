@@ -2,7 +2,6 @@
 "use strict";
 
 const byId = (id) => document.getElementById(id);
-const sentence = (text) => text[0].toUpperCase() + text.slice(1);
 const views = new Map();
 let complete = null;  // the last answer that had every indicator
 
@@ -24,7 +23,7 @@ function decimalsOf(values, stated) {
   return stated || (largest >= 100 || largest === 0 ? 0 : Math.min(2 - Math.floor(Math.log10(largest)), 4));
 }
 
-function fillTable(table, heading, rows) {
+function tableRows(heading, rows) {
   const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   const body = rows.map(({name, baseline, what_if, decimals, late}) => {
     const gap = baseline === undefined || what_if === undefined ? undefined : what_if - baseline;
@@ -32,7 +31,7 @@ function fillTable(table, heading, rows) {
     row.classList.toggle("late", Boolean(late));
     return row;
   });
-  table.replaceChildren(line("th", [heading, "Baseline", "What if", "Difference"]), ...body);
+  return body.length ? [line("th", [heading, "Baseline", "What if", "Difference"]), ...body] : [];
 }
 
 function fillFolded(id, items, noun) {
@@ -110,7 +109,8 @@ async function showResults({numbers, area, version, name, date, warnings, new_wa
   else if (complete?.shown !== shown) return;
   // Indicators that are still to come keep their last numbers, and fade if that lasts.
   const late = complete.what_if.filter((old) => !numbers.what_if.some(({name}) => name === old.name));
-  const series = paired({baseline: numbers.baseline, what_if: [...numbers.what_if, ...late]});
+  const occurs = ({name, points}) => name === "population" || [...points.values()].some((at) => at.baseline || at.what_if);
+  const series = paired({baseline: numbers.baseline, what_if: [...numbers.what_if, ...late]}).filter(occurs);
   series.forEach((one) => { one.late = late.some(({name}) => name === one.name); });
   const [people] = series, {dates, step, sexes, ages} = outline;
   const end = people.points.get(date), gap = written(end.what_if - end.baseline, people.decimals, true);
@@ -118,17 +118,17 @@ async function showResults({numbers, area, version, name, date, warnings, new_wa
     + `${written(end.what_if, people.decimals)} (${gap} against the baseline)`;
   byId("shown").textContent = name === "everyone" ? "Everyone" : name;
 
-  // Rates and events belong to a step: here the one that ends at the date, or else the first.
-  const from = dates[Math.max(dates.indexOf(date) - 1, 0)], period = `${from}–${+(from + step).toFixed(6)}`;
-  fillTable(byId("headline"), `${date}`, series.map(({title, points, decimals, dated, late}) => (
-    {name: dated ? title : `${title} (${period})`, decimals, late, ...points.get(dated ? date : from)}
-  )));
+  // Rates and events belong to a step: as for a control, the one that starts at the date; or else the last.
+  const from = Math.min(date, dates.at(-2)), period = `${from}–${+(from + step).toFixed(6)}`;
+  const part = (heading, year, dated) => tableRows(heading, series.filter((one) => Boolean(one.dated) === dated)
+    .map(({title, points, decimals, late}) => ({name: title, decimals, late, ...points.get(year)})));
+  byId("headline").replaceChildren(...part(`${date}`, date, true), ...part(period, from, false));
   const {heading, count, rows} = numbers.states, states = byId("by-state");
   states.hidden = count < 2;
   states.firstChild.textContent = `Population in ${date}`
     + (rows.length < count ? `: the ${rows.length} of ${written(count, 0)} that change most` : "");
   const decimals = decimalsOf(rows.map((row) => row.baseline));
-  fillTable(states.querySelector("table"), sentence(heading), rows.map((row) => ({...row, decimals})));
+  states.querySelector("table").replaceChildren(...tableRows(heading, rows.map((row) => ({...row, decimals}))));
   if (!numbers.partial) {
     fillFolded("warnings", warnings, "warning");
     if (new_warnings) byId("warnings").open = true;
