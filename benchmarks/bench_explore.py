@@ -50,5 +50,5 @@ def _ratios(connection: http.client.HTTPConnection, query: str, folder: Path) ->
             times[title].append(move(slider))
     for title, own in times.items():
         people, everything = map(min, zip(*own))
-        basis = f"{people * 1e3:.0f} ms, against {min(whole):.2f} s; all indicators after {everything / min(whole):.2f}"
-        yield Figure(f"{title} / the whole project command", people / min(whole), at_most=0.1, basis=basis)
+        basis = f"{everything * 1e3:.0f} ms, against {min(whole):.2f} s; the people after {people / min(whole):.3f}"
+        yield Figure(f"{title} / the whole project command", everything / min(whole), at_most=0.1, basis=basis)

@@ -21,7 +21,7 @@ def scenario(moves, *changes, **more):
         "states": LABELS,
         "ages": {"width": 10, "open": 50},
         "rates": {"mortality": [{"state": "college", "value": 0.01}, {"state": ["school", "work"], "value": 0.02}]},
-        "moves_at_age": moves,
+        **({"moves_at_age": moves} if moves else {}),
         "population": [{"state": LABELS, "by_age": {0: 100}}],
         "horizon": {"start": 2020, "end": 2050},
         "changes": [{"input": "moves_at_age"} | change for change in changes],
