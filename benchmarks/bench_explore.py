@@ -19,6 +19,8 @@ def figures(folder: Path) -> Iterator[Figure]:
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
             address = urlsplit(server.stdout.readline().strip())
+            if not address.netloc:
+                raise RuntimeError("msproj explore did not start")
             yield from _ratios(http.client.HTTPConnection(address.netloc), address.query, folder)
         finally:
             server.terminate()

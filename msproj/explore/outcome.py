@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,16 @@ from msproj.results import names
 
 _MOST_ROWS = 20
 _OF_PEOPLE = ("population", "median_age", "old_dependency_ratio")
-_AT_A_DATE = (*_OF_PEOPLE, "share", "households", "mean_household_size")
+_OF_HOUSEHOLDS = {
+    "households": ("Households", 0),
+    "one_person_households": ("One-person households", 0),
+    "mean_household_size": ("Mean household size", 3),
+}
+_AT_A_DATE = (*_OF_PEOPLE, "share", *_OF_HOUSEHOLDS)
 # Each indicator's title, and the decimals that it is shown with.
 _INDICATORS = {
     "population": ("Population", 0),
+    **_OF_HOUSEHOLDS,
     "tfr": ("Total fertility", 2),
     "life_expectancy": ("Life expectancy", 2),
     "local_life_expectancy": ("Local life expectancy", 2),
@@ -29,8 +36,6 @@ _INDICATORS = {
     "median_age": ("Median age", 2),
     "old_dependency_ratio": ("Old-age dependency", 3),
     "share": ("Share of everyone", 4),
-    "households": ("Households", 0),
-    "mean_household_size": ("Mean household size", 2),
     "adjusted_tfr": ("Total fertility after constraints", 2),
     "adjusted_life_expectancy": ("Life expectancy after constraints", 2),
     "adjusted_local_life_expectancy": ("Local life expectancy after constraints", 2),
@@ -61,7 +66,8 @@ class Outcome:
     def _first(self) -> Iterator[dict[str, Any]]:
         """What the steps alone tell."""
         model, ledgers = self.model, [stage.ledger for stage in self.projection.stages]
-        stocks = of_stocks(model, View.of(ONE_STATE), self.people[..., self.inside].sum(axis=-1, keepdims=True))
+        people = self.people[..., self.inside].sum(axis=-1, keepdims=True)
+        stocks = of_stocks(replace(model, households=None), View.of(ONE_STATE), people)
         found = {name: stocks[name][:, 0, 0] for name in _OF_PEOPLE if name in stocks}
         events = {"births": [one.newborn for one in ledgers], "deaths": [one.deaths.sum(axis=-2) for one in ledgers]}
         for name, counts in events.items():
