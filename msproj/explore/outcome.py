@@ -52,9 +52,13 @@ class Outcome:
             self.inside &= states.codes(name) == states.dimensions[name].index(label)
         self.people = projection.people
 
+    @property
+    def is_complete(self) -> bool:
+        return self.projection.has_indicators(of_states=bool(self.labels))
+
     def series(self) -> list[dict[str, Any]]:
         """The `years` of those that are not `dated` are the ones in which steps start."""
-        return [*self._indicators(), *self._migration()] if self.projection.indicators else list(self._first())
+        return [*self._indicators(), *self._migration()] if self.is_complete else list(self._first())
 
     def pyramid(self, year: float) -> list[list[float]]:
         """By sex and age."""
@@ -76,7 +80,7 @@ class Outcome:
             yield from self._where_known(name, ALL, values)
 
     def _indicators(self) -> Iterator[dict[str, Any]]:
-        found, margins = self.projection.indicators, self.projection.view.margin_labels
+        found, margins = self.projection.indicators, self.projection.record.view.margin_labels
         wanted, sexes = tuple(self.labels.get(name, ALL) for name in margins), self.model.axes.sexes
         here, with_total = list(zip(*margins.values())).index(wanted), list(dict.fromkeys((ALL, *sexes)))
         for name in (name for name in dict.fromkeys((*_INDICATORS, *self.model.totals)) if name in found):
@@ -101,7 +105,7 @@ class Outcome:
         years, axes = self.model.years[:-1], self.model.axes
 
         def yearly(name: str) -> Array:
-            counts = self.projection.components[name]
+            counts = self.projection.record.balance[name]
             return np.asarray((counts[..., self.inside] if self.labels else counts).sum(axis=(1, 2)) / axes.step)
 
         if self.model.measures.keys() & {"immigration", "emigration", "net_migration"}:
@@ -128,7 +132,7 @@ def compared(before: Outcome, after: Outcome, year: float) -> dict[str, Any]:
     rows = [{"name": " / ".join(own), "baseline": old[at], "what_if": new[at]} for at, *own in zip(order, *each)]
     heading = " / ".join(map(names.heading, after.area.by or states.dimensions))
     return {
-        "partial": not after.projection.indicators,
+        "partial": not after.is_complete,
         "baseline": before.series(),
         "what_if": after.series(),
         "pyramid": {"baseline": before.pyramid(year), "what_if": after.pyramid(year)},

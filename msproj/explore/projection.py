@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 
@@ -34,11 +33,12 @@ class Projection:
         states, steps = model.axes.states, len(model.years) - 1
         self.view = view_by(states, model.groupings, by) if by else View.of(states)
         self.stages: list[Stage] = []
+        self.record: PageRecord
         self.indicators: dict[str, Array] = {}
         stages = stages_of(model, self.notes, self._base, settle=settle)
         if model.static or math.prod(model.axes.shape) * states.size * steps > _CELLS_KEPT:
-            self._follow(stages, progress)
-            self.people = np.stack(self._record.population)
+            self._follow(stages, self.view, progress)
+            self.people = np.stack(self.record.population)
             return
         with threads_for(states.size):
             for stage in stages:
@@ -47,19 +47,18 @@ class Projection:
         self._dated = np.stack(np.broadcast_arrays(self._base, *(stage.ledger.end for stage in self.stages)))
         self.people = self.view.add(self._dated)
 
-    def completed(self, progress: Progress) -> Projection:
-        if not self.indicators:
-            self._follow(self.stages, progress, self._dated)
+    def has_indicators(self, of_states: bool) -> bool:
+        return bool(self.indicators) and (not of_states or self.record.view is self.view)
+
+    def completed(self, progress: Progress, of_states: bool = True) -> Projection:
+        """Without `of_states`, the total may be the only margin, which spares each state's life table."""
+        if not self.has_indicators(of_states):
+            self._follow(self.stages, self.view if of_states else self.view.margins[0], progress, self._dated)
         return self
 
-    @cached_property
-    def components(self) -> dict[str, Array]:
-        """Each (step, sex, state of the view), once it is completed."""
-        return self._record.components_of(self.stages)
-
-    def _follow(self, stages: Iterable[Stage], progress: Progress, dated: Array | None = None) -> None:
+    def _follow(self, stages: Iterable[Stage], view: View, progress: Progress, dated: Array | None = None) -> None:
         with threads_for(self.model.axes.states.size):
-            self._record = PageRecord(self.model, self.view, self.notes, self._lives, dated)
-            self._record.follow(self._base, stages, progress)
+            record = PageRecord(self.model, view, self.notes, self._lives, dated, self.stages)
+            record.follow(self._base, stages, progress)
         note_unused(self.spec, self.model, "project", {"by": self.by}, self.notes)
-        self.indicators = self._record.indicators()
+        self.record, self.indicators = record, record.indicators()

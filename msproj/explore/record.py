@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from msproj.notes import Notes
 
 @dataclass
 class Lives:
-    """By year, from the first run of a view: where a cohort starts, and how long it lives at which rates."""
+    """By year, from the baseline: where a cohort starts, and how long it lives at which rates."""
 
     starts: dict[float | None, tuple[Array, Notes]] = field(default_factory=dict)
     lengths: dict[float | None, tuple[list[Array], dict[str, Array], Notes]] = field(default_factory=dict)
@@ -49,21 +50,28 @@ class _Remembering(StepIndicators):
             anew = StepIndicators(self.model, self.view, own)
             found = rates, anew.expectancies(replace(stage, step=step), start, rates), own
             if self._keeps_rates:
-                self._lives.lengths.setdefault(stage.when.year, found)
+                self._lives.lengths[stage.when.year] = found
         self.notes.include(found[2])
-        return found[1]
+        is_total = len(self.view.margins) == 1
+        return {name: years[..., :1] if is_total else years for name, years in found[1].items()}
 
 
 class PageRecord(Record):
-    """A model that keeps its steps gives `dated`, its people at every date. Their components can then wait."""
+    """A model whose steps are `kept` also gives `dated`, its people at every date. Its components can then wait."""
 
-    def __init__(self, model: Model, view: View, notes: Notes, lives: Lives, dated: Array | None) -> None:
+    def __init__(
+        self, model: Model, view: View, notes: Notes, lives: Lives, dated: Array | None, kept: Sequence[Stage]
+    ) -> None:
         super().__init__(model, view, False, notes)
-        self.step_indicators = _Remembering(model, self.grouped, notes, lives, keeps_rates=dated is not None)
-        self._all_stocks = None if dated is None else of_stocks(model, self.grouped, dated)
+        self.step_indicators = _Remembering(
+            model, self.grouped, notes, lives, keeps_rates=bool(kept) and not lives.starts
+        )
+        self._kept, self._all_stocks = kept, None if dated is None else of_stocks(model, self.grouped, dated)
 
-    def components_of(self, kept: Iterable[Stage]) -> dict[str, Array]:
-        for stage in kept:
+    @cached_property
+    def balance(self) -> dict[str, Array]:
+        """The components, each (step, sex, state of the view)."""
+        for stage in self._kept:
             self._add_components(stage.ledger)
         return {name: np.stack(values) for name, values in self.components.items()}
 
@@ -73,5 +81,5 @@ class PageRecord(Record):
         return {name: values[len(self.stocks)] for name, values in self._all_stocks.items()}
 
     def _add_events(self, stage: Stage) -> None:
-        if self._all_stocks is None:
+        if not self._kept:
             self._add_components(stage.ledger)

@@ -166,7 +166,7 @@ class Session:
         answer["panel"] = self._panel(area.labels, year)
         entries = self._translator.entries([setting for setting, reason in zip(settings, reasons) if not reason])
         before, after = baseline.projection(area.by, progress), self._projection(entries, area.by, progress)
-        after = after if request.quick else after.completed(progress)
+        after = after if request.quick else after.completed(progress, of_states=bool(area.labels))
         answer["numbers"] = compared(Outcome(before, area), Outcome(after, area), date)
         answer |= {"warnings": after.notes.warnings, "notes": after.notes.assumptions, "changed": bool(entries)}
         answer["new_warnings"] = not set(after.notes.warnings) <= set(before.notes.warnings)
@@ -187,7 +187,7 @@ class Session:
         if not (entries := self._translator.entries(settings)):
             raise InputError("the controls are at rest, so there is nothing to save. Move one.")
         # A variant that does not run is not saved.
-        self._projection(entries, (), self._unless_closed).completed(self._unless_closed)
+        self._projection(entries, (), self._unless_closed).completed(self._unless_closed, of_states=False)
         out, content = save(self.path, self.baseline, entries)
         self.saved.append(out)
         answer["saved"] = {"file": str(out), "text": content, "command": f"{own_command()} project {quoted_path(out)}"}

@@ -5,8 +5,9 @@ from math import exp
 
 import pytest
 from demography.families import models
-from exploring import Explorer, path_of, small, write
+from exploring import Explorer, assert_shows, path_of, small, write
 
+import msproj
 from msproj.explore import projection
 
 
@@ -61,6 +62,15 @@ def test_a_later_request_stops_a_run_at_its_next_step(tmp_path, monkeypatch):
     assert path_of(explorer.run(serial=2, settings=settings), "tfr")[2040] == pytest.approx(3, abs=1e-4)
     assert explorer.run(serial=1) == {"overtaken": True}
     assert "numbers" in explorer.run(serial=1, page=7)
+
+
+def test_a_state_gets_its_indicators_once_it_is_chosen(tmp_path, monkeypatch):
+    path = write(tmp_path / "base.yaml", small())
+    explorer = Explorer(path)
+    explorer.set("Life expectancy, male", 80)
+    monkeypatch.delattr(projection, "stages_of")
+    assert explorer.choose("west").run(quick=1)["numbers"]["partial"]
+    assert_shows(explorer.run(), msproj.project(explorer.saved()).indicators, state="west")
 
 
 def test_a_large_model_keeps_no_steps_and_gives_the_same_numbers(tmp_path, monkeypatch):
