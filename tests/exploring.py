@@ -70,7 +70,7 @@ class Explorer:
 
     def saved(self):
         answer = self.save()
-        assert answer["errors"] == []
+        assert answer["errors"] == [], answer["errors"]
         return answer["saved"]["file"]
 
 

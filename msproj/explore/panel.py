@@ -40,13 +40,15 @@ def panel_for(baseline: Baseline, area: Area, year: float, number: Callable[[Con
         found = {"id": number(control), "name": str(control), "title": control.title}
         if control.kind != MOVES_AT_AGE:
             return found | (_slider(baseline, control, year) if whole else {})
-        assert control.origin and control.destination
+        assert control.origin and control.destination and control.age is not None
         share = shares(control.dimension, control.area)[control.age, control.origin[1], control.destination[1]]
         return found | _within_everyone(_slider(baseline, control, year), share)
 
     model, remarks = baseline.model, []
     if model.static and model.axes.states.size > 1:
         remarks.append("There are no moves to change: prevalence stands in place of transitions.")
+    if model.moves_at_age and model.transitions.terms:
+        remarks.append("A move at an exact age follows only the control that names its age.")
     if model.mother_moves:
         remarks.append("The shares in births.mother_moves have no control. Edit them in the scenario.")
     return {

@@ -48,6 +48,7 @@ def assert_saved_as_shown(keys, seed, folder):
                         if explorer.session.controls[key].title != slider["title"]
                     }
                 value = slider["rest"] * chosen.uniform(1.005, 1.02 if slider["unit"] == "years" else 1.1)
+                value = 200 - value if explorer.session.controls[slider["id"]].age else value  # all may move already
                 explorer.settings[slider["id"]] = {"control": slider["id"], "year": year, "value": value}
     explorer.choose()
     first, answer = explorer.run(quick=1), explorer.run()

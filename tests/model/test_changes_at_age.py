@@ -80,3 +80,32 @@ def test_what_cannot_be_done_is_refused(moves, change, words):
 
 def test_a_change_that_finds_no_share_says_so():
     assert "selects no share" in msproj.project(scenario(shares(0.5, 0.5), {"age": 30, "multiply": 0.5})).warnings[0]
+
+
+BIRTHS = {"fertility": {"by_age": {20: 0.06, 40: 0}}, "births": {"state": "school"}}
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "table"),
+    [
+        (msproj.stable, {}, "summary"),
+        (msproj.rates, {}, "moves_at_age"),
+        (msproj.simulate, {"cohort": 200, "seed": 1}, "summary"),
+        (msproj.lifetable, {"sensitivity": True}, "sensitivity"),
+    ],
+)
+def test_the_other_commands_take_the_changed_shares(command, options, table):
+    changed = scenario(shares(0.5, 0.5), {"to": "college", "multiply": 1.5}, **BIRTHS)
+    typed = scenario(shares(0.75, 0.25), **BIRTHS)
+    assert_frame_equal(command(changed, **options)[table], command(typed, **options)[table])
+
+
+def test_a_residual_does_not_make_up_for_it():
+    counts = [{"year": year, "state": LABELS, "by_age": {0: 100}} for year in (2010, 2020)]
+    more = {"net_migration": {"residual": counts}, "overdraft": "cap"}
+    plain, changed = (
+        msproj.rates(scenario(shares(0.5, 0.5), *changes, **more), year=2020)
+        for changes in ((), ({"to": "college", "multiply": 1.2},))
+    )
+    assert_frame_equal(plain["net_migration"], changed["net_migration"])
+    assert [note for note in changed.assumptions if "does not reach the earlier years" in note]
