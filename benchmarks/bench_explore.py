@@ -19,6 +19,8 @@ def figures(folder: Path) -> Iterator[Figure]:
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
             address = urlsplit(server.stdout.readline().strip())
+            if not address.netloc:
+                raise RuntimeError("msproj explore did not start")
             yield from _ratios(http.client.HTTPConnection(address.netloc), address.query, folder)
         finally:
             server.terminate()
@@ -50,5 +52,5 @@ def _ratios(connection: http.client.HTTPConnection, query: str, folder: Path) ->
             times[title].append(move(slider))
     for title, own in times.items():
         people, everything = map(min, zip(*own))
-        basis = f"{people * 1e3:.0f} ms, against {min(whole):.2f} s; all indicators after {everything / min(whole):.2f}"
-        yield Figure(f"{title} / the whole project command", people / min(whole), at_most=0.1, basis=basis)
+        basis = f"{everything * 1e3:.0f} ms, against {min(whole):.2f} s; the people after {people / min(whole):.3f}"
+        yield Figure(f"{title} / the whole project command", everything / min(whole), at_most=0.1, basis=basis)
