@@ -339,6 +339,8 @@ class _Teller:
                 text.append(f"The sample is {names.percent(share)} of the population, and is scaled to the whole.")
             if extras := [names.label(key) for key in scenario.get("simulation") or ()]:
                 text.append(f"They also follow the scenario's {both(extras)}.")
+        elif scenario.get("probabilities") and not scenario.get("rates"):
+            text.append("The exits from each state are stated as probabilities.")
         elif scenario["method"] == "linear":
             text.append("Rates become survival by the linear form.")
         else:
