@@ -73,7 +73,7 @@ def sum_by(values: Any, groups: Array, size: int) -> Array:
     if count * size <= 4096:
         members = (groups[:, None] == np.arange(size)).astype(float)
         if _lies_by_draw(values):
-            return np.moveaxis(members.T @ np.moveaxis(values, 0, -1), -1, 0)
+            return _draws_first(members.T @ draws_last(values))
         return values @ members
     rows = [np.bincount(groups, row, size) for row in values.reshape(-1, count)] if count else None
     shape = (*values.shape[:-1], size)
@@ -89,7 +89,16 @@ def draws_innermost(values: Array) -> Array:
 
     numpy keeps that layout through arithmetic, and its inner loops then run over many draws, not over a few states.
     """
-    return np.moveaxis(np.ascontiguousarray(np.moveaxis(values, 0, -1)), -1, 0)
+    return _draws_first(np.ascontiguousarray(draws_last(values)))
+
+
+def draws_last(values: Array) -> Array:
+    """np.moveaxis would take ten times as long, all of it holding Python's lock."""
+    return values.transpose(*range(1, values.ndim), 0)
+
+
+def _draws_first(values: Array) -> Array:
+    return values.transpose(-1, *range(values.ndim - 1))
 
 
 def distinct(*arrays: Any) -> Array:
@@ -110,5 +119,5 @@ def _lies_by_draw(values: Array) -> bool:
 def gathered(values: Array, positions: Array) -> Array:
     """values[..., positions], keeping draws innermost where they are."""
     if _lies_by_draw(values):
-        return np.moveaxis(np.moveaxis(values, 0, -1).take(positions, axis=-2), -1, 0)
+        return _draws_first(draws_last(values).take(positions, axis=-2))
     return values[..., positions]

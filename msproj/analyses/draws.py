@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import closing
-from dataclasses import dataclass, replace
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from msproj.analyses.result import Result
 from msproj.analyses.runs import finish
 from msproj.analyses.scenario import Scenario
 from msproj.analyses.table_axes import margin_axes
-from msproj.arrays import Array, draws_innermost
+from msproj.arrays import Array, draws_innermost, draws_last
 from msproj.axes import ALL
 from msproj.demography.series import MANY_DRAWS
 from msproj.errors import InputError, MsprojError, listed, suggestion
@@ -128,14 +128,26 @@ def _age_labels(model: Model) -> Axis:
     return labelled("age", [f"{age:.12g}" for age in model.axes.ages])
 
 
-def _run_batch(shared: Copies[tuple[Model, Projected | Lived, int]], batch: Batch) -> tuple[Array, Notes]:
-    model, numbers, rows = shared.fresh()
+@dataclass(frozen=True, eq=False)
+class _Work:
+    copies: Copies[tuple[Model, Projected | Lived]]
+    rows: int
+    spare: list[Array] = field(default_factory=list)  # of stored batches, since fresh memory is slow to touch
+
+    def room_for(self, count: int) -> Array:
+        with suppress(IndexError):
+            return self.spare.pop().ravel()[: self.rows * count].reshape(self.rows, count)
+        return np.empty((self.rows, count))
+
+
+def _run_batch(work: _Work, batch: Batch) -> tuple[Array, Notes]:
+    model, numbers = work.copies.fresh()
     # Once glibc has freed a block of this size, it keeps each step's memory for the next, and saves the page faults.
     np.empty(30_000_000, dtype=np.uint8)
-    notes, found, done = Notes(), np.empty((rows, batch.count)), 0
+    notes, found, done = Notes(), work.room_for(batch.count), 0
     try:
         for part in numbers(drawn(model, model.uncertainty, batch), batch.count, notes, check=batch.first == 0):
-            by_row = np.moveaxis(part, 0, -1).reshape(-1, batch.count)
+            by_row = draws_last(part).reshape(-1, batch.count)
             found[done : done + len(by_row)] = by_row
             done += len(by_row)
     except MsprojError as error:
@@ -143,7 +155,7 @@ def _run_batch(shared: Copies[tuple[Model, Projected | Lived, int]], batch: Batc
             f"in one of the draws {batch.first + 1} to {batch.first + batch.count}; the plain run has no such fault"
         )
         raise
-    assert done == rows
+    assert done == work.rows
     return found, notes
 
 
@@ -182,18 +194,21 @@ def finish_with_draws(
     batches = (Batch(seed, first, min(size, draws.count - first), start) for first in range(0, draws.count, size))
     plain = set(notes.warned)
     threaded = MANY_DRAWS <= size < draws.count  # a larger model has the threads of BLAS, and needs the memory
-    shared = Copies((model, numbers, len(store.rows) + len(groups.rows)))
-    with closing(draws.workers.map(_run_batch, shared, batches, threaded)) as outcomes:
+    work = _Work(Copies((model, numbers)), len(store.rows) + len(groups.rows))
+    with closing(draws.workers.map(_run_batch, work, batches, threaded)) as outcomes:
         for values, own in outcomes:
             store.add(values[: len(store.rows)])
             if len(groups.rows):
                 groups.add(values[len(store.rows) :])
+            if draws.workers.in_process:
+                work.spare.append(values)
             own.warned = {
                 text if text in plain else f"in the draws, {text}": cases for text, cases in own.warned.items()
             }
             notes.include(own)
             progress(sum(store.counts), draws.count)
 
+    work.spare.clear()
     levels = np.array(uncertainty.quantiles)
     tables = tables | {
         name: long([own.rows.to_dict(), {"quantile": pl.Series(levels)}], {"value": own.quantiles(levels)}).drop_nulls(

@@ -8,6 +8,9 @@ from msproj.arrays import Array
 from msproj.demography.compiler import cached
 from msproj.demography.flows import Pairs
 
+# The loops allocate nothing. Counting references to their arrays would take as long as the work itself.
+_OPTIONS = {"_nrt": False}
+
 
 def summed(
     people: Array,
@@ -45,24 +48,27 @@ def summed(
         coefficients,
         terms,
         chained,
+        np.zeros((4, *end.shape[2:])),
+        np.zeros((len(pairs), end.shape[3])),
         end,
         exposure,
     )
     return end.transpose(3, 0, 1, 2).reshape(*lead, *shape), exposure.transpose(3, 0, 1, 2).reshape(*lead, *shape)
 
 
-@cached()
+@cached(forceinline=True, **_OPTIONS)
 def _load(target: Array, source: Array, sex: int, age: int, scale: float) -> None:
     sex, age = min(sex, source.shape[0] - 1), min(age, source.shape[1] - 1)
     for row in range(len(target)):
         if source.shape[3] == 1:
-            target[row] = scale * source[sex, age, row, 0]
+            for draw in range(target.shape[1]):
+                target[row, draw] = scale * source[sex, age, row, 0]
         else:
             for draw in range(target.shape[1]):
                 target[row, draw] = scale * source[sex, age, row, draw]
 
 
-@cached(fastmath={"contract"})
+@cached(forceinline=True, fastmath={"contract"}, **_OPTIONS)
 def _apply(
     result: Array,
     vector: Array,
@@ -83,7 +89,7 @@ def _apply(
             into[draw] -= rates[draw] * out_of[draw]
 
 
-@cached(nogil=True)
+@cached(nogil=True, **_OPTIONS)
 def _sum(
     people: Array,
     leaving: Array,
@@ -95,12 +101,13 @@ def _sum(
     coefficients: Array,
     terms: Array,
     chained: bool,
+    scratch: Array,
+    rates: Array,
     end: Array,
     exposure: Array,
 ) -> None:
     sexes, ages, size, draws = end.shape
-    present, diagonal = np.zeros((size, draws)), np.zeros((size, draws))
-    total, other, rates = np.zeros((size, draws)), np.zeros((size, draws)), np.zeros((len(origin), draws))
+    present, diagonal, total, other = scratch[0], scratch[1], scratch[2], scratch[3]
     for sex in range(sexes):
         for age in range(ages):
             width, centre = widths[age], centres[age]

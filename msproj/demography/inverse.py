@@ -180,7 +180,7 @@ def _require_room(forces: Forces, names: list[str]) -> None:
         remedy += "; or for life tables, projections and stable populations, give every exit under probabilities, "
         remedy += "with the same age_at and no interval"
     raise InputError(
-        f"turning these probabilities into rates needs a matrix for each sex and age. That allows {most:,} states "
+        f"turning these probabilities into rates needs a matrix for each sex and age. The limit is {most:,} states "
         f"here, and there are {size:,}. {remedy}."
     )
 

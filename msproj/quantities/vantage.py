@@ -31,7 +31,8 @@ def input_of(at: LocatedPart) -> str:
 
 def _years_in_names(at: LocatedPart, entries: Entries) -> Iterator[tuple[str, Span]]:
     """The years in a table that has lost them: it was added over them, or one column or sheet was chosen."""
-    texts = [(f"{key}: {text}", str(text)) for key in ("column", "sheet") if (text := getattr(at.part, key))]
+    texts = [(f"column: {text}", str(text)) for text in at.part.column or ()]
+    texts += [(f"sheet: {at.part.sheet}", str(at.part.sheet))] if at.part.sheet else []
     for name in entries.cells.added:
         if name in entries.index and _DATED.search(name):
             texts += [(f"add_over: {'year' if name == 'years' else name}", text) for text in entries.used(name)]

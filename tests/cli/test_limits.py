@@ -70,8 +70,8 @@ def test_each_limit_is_a_refusal(tmp_path):
         "states": RATES + f"states: {{a: {labels(2000)}, b: {labels(2000)}, c: {labels(2000)}}}",
         "cells": RATES + f"states: {labels(19_000)}\nages: {{width: 0.1, open: 100}}",
         "pairs": f"states: {labels(19_000)}\nrates: {{mortality: 0.01, transitions: 0.1}}",
-        "matrices": f"states: {labels(1500)}\nages: {{width: 1, open: 100}}\nrates: "
-        f"{{mortality: 0.01, transitions: 1e-4}}",
+        "matrices": f"states: {labels(1500)}\nages: {{width: 1, open: 100}}\n"
+        "probabilities: {mortality: 0.01}\nrates: {transitions: {from: s0, to: s1, value: 0.1}}",
         "steps": RATES + "population: 1\nhorizon: {start: 0, end: 90000}",
     }
     tables = {

@@ -74,7 +74,7 @@ def test_converting_probabilities_still_needs_the_matrices(command, monkeypatch)
     exits = model.pop("rates")
     mixed = model | {"rates": {"transitions": exits["transitions"]}, "probabilities": {"mortality": exits["mortality"]}}
     remedies = "Give mortality under rates", "every exit under probabilities"
-    refusal(lambda: command(mixed), "turning these probabilities into rates", "allows 65 states here", *remedies)
+    refusal(lambda: command(mixed), "turning these probabilities into rates", "limit is 65 states here", *remedies)
     command(model | {"rates": exits})
     if command is msproj.rates:
         assert remedies[1] not in refusal(

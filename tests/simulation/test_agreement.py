@@ -102,6 +102,9 @@ def test_a_sample_agrees_with_the_projection_of_each_example(name):
     simulated, expected = assert_same_projection(scenario)
     assert simulated.tables.keys() >= expected.tables.keys() - {"history"}  # which only a projection's chart needs
     assert set(simulated.indicators["indicator"]) == set(expected.indicators["indicator"])
+    if "group_indicators" in expected.tables:
+        ours, theirs = (rows(one["group_indicators"], indicator="population") for one in (simulated, expected))
+        assert (abs(ours["value"] - theirs["value"]) <= 5.5 * ours["se"] + 1e-3 * theirs["value"]).all()
     overall = rows(simulated.agreement, sex="all", **dict.fromkeys(simulated.run["states"], "all"))
     assert overall["z"].abs().max() < 5.5
     # A stock's error lasts from year to year, so only the events of each step show how errors spread.

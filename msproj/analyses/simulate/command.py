@@ -67,7 +67,7 @@ def simulation(
         if individuals.unions:
             from msproj.analyses.simulate import partners
         kind = partners.PartneredSample if individuals.unions else SimulatedSample
-        run = kind(model, view, notes, individuals, detail, sample, seed)
+        run = kind(model, view, notes, individuals, detail, sample, seed, groups=not by)
     plan = replace(run.plan, biographies=events)
     if individuals.rules:
         notes.assume("in agreement, the expected values leave out the multipliers of the simulation block")

@@ -10,6 +10,7 @@ import polars as pl
 
 from msproj import limits
 from msproj.analyses.project import indicators
+from msproj.analyses.project.groups import group_axis
 from msproj.analyses.project.steps import Stage, base_population, stages_of
 from msproj.analyses.project.tables import Record
 from msproj.analyses.requirements import is_routine, require_even_ages, require_matrices
@@ -47,7 +48,15 @@ class SimulatedSample:
     _years_before = 0.0  # that are simulated before horizon.start
 
     def __init__(
-        self, model: Model, view: View, notes: Notes, individuals: Individuals, detail: bool, share: float, seed: int
+        self,
+        model: Model,
+        view: View,
+        notes: Notes,
+        individuals: Individuals,
+        detail: bool,
+        share: float,
+        seed: int,
+        groups: bool = False,
     ) -> None:
         self.model, self.view, self.notes, self.detail, self.share = model, view, notes, detail, share
         require_matrices(model, "simulate")
@@ -57,12 +66,16 @@ class SimulatedSample:
         self._migrants: list[Arrivals] = []
         self._given: list[dict[str, Migrants]] = []
         self._last: tuple[list[Array], Forces] | None = None
-        record, start = Record(model, view, False, notes), self._at_horizon_start(individuals, base)
-        self._projected = record.of(start, self._noted(stages_of(model, notes, start)), unwatched)["indicators"]
+        record, start = Record(model, view, False, notes, groups), self._at_horizon_start(individuals, base)
+        projected = record.of(start, self._noted(stages_of(model, notes, start)), unwatched)
+        self._grouped = record.grouped
+        self._projected = {name: projected[name] for name in ("indicators", "group_indicators") if name in projected}
         # The base population is drawn and not simulated, so it differs by rounding alone.
         of_steps = ["growth_rate", "births", "deaths"]
         of_steps += [name for name, total in model.totals.items() if total.events.kind != "population"]
-        self.expected = self._projected.filter((pl.col("year") > model.years[0]) | pl.col("indicator").is_in(of_steps))
+        self.expected = projected["indicators"].filter(
+            (pl.col("year") > model.years[0]) | pl.col("indicator").is_in(of_steps)
+        )
 
         self._sets = sets_of(view)
         self._by_age = detail or any(total.events.kind != "population" for total in model.totals.values())
@@ -189,7 +202,7 @@ class SimulatedSample:
         tables = {
             "population": long([dates, sex, age, state_axis(states)], with_errors({"population": people})),
             "components": long([steps, sex, state_axis(states)], with_errors(balance)),
-            "indicators": self._indicators(population, flows, all_moves),
+            **self._indicators(population, flows, all_moves),
         }
         if is_routine(moves[0].size // moves.shape[-2], "moves", self.detail, self.notes):
             tables["moves"] = moves_table([steps, sex], states, pairs, with_errors({"moves": moves.sum(axis=-2)}))
@@ -213,8 +226,8 @@ class SimulatedSample:
                 "This is a fault in msproj: please report it, with the scenario."
             )
 
-    def _indicators(self, population: Array, flows: dict[str, Array], moves: Array) -> pl.DataFrame:
-        model, view, axes = self.model, self.view, self.model.axes
+    def _indicators(self, population: Array, flows: dict[str, Array], moves: Array) -> Tables:
+        model, view, axes = self.model, self._grouped, self.model.axes
         each_year = []
         for date, year in enumerate(model.years):
             people, instant = population[:, date], at_instant(model.when(year, self.notes), year)
@@ -241,11 +254,19 @@ class SimulatedSample:
                 found[name] = with_total_sex(view.with_margins(values.sum(axis=-2)), axes, -2) / axes.step
         nothing = np.full_like(each_year[0]["population"], np.nan)
         stacked = {name: np.stack([year.get(name, nothing) for year in each_year], axis=1) for name in each_year[0]}
-        table = indicators_with_errors([numbered("year", model.years)], margin_axes(axes, view), stacked)
+        dates, (sexes, margins) = numbered("year", model.years), margin_axes(axes, self.view)
+        tables: Tables = {
+            table: indicators_with_errors(
+                [dates], [sexes, places], {name: view.apart(values)[side] for name, values in stacked.items()}
+            )
+            for side, (table, places) in enumerate(zip(self._projected, (margins, group_axis(view.groupings))))
+        }
         if len(self.plan.effects.kind):
             self.notes.assume(
                 "indicators leaves out total fertility and life expectancy, which describe the rates before multipliers"
             )
-            return table
-        of_rates = self._projected.filter(pl.col("indicator").is_in(_OF_RATES))
-        return pl.concat([table, of_rates], how="diagonal").sort("year", maintain_order=True)
+            return tables
+        for name, projected in self._projected.items():
+            of_rates = projected.filter(pl.col("indicator").is_in(_OF_RATES))
+            tables[name] = pl.concat([tables[name], of_rates], how="diagonal").sort("year", maintain_order=True)
+        return tables
