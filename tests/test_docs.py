@@ -11,7 +11,7 @@ from support import ROOT
 from typer.testing import CliRunner
 
 import msproj
-from msproj.cli.commands import app
+from msproj.cli.commands import application
 from msproj.cli.examples import commands_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -46,7 +46,7 @@ def test_a_page_runs_as_written(page, tmp_path, monkeypatch):
             exec(text, names)
         for session in text.split("$ msproj ")[1:] if language == "console" else ():
             command, *expected = session.splitlines()
-            done = CliRunner().invoke(app, shlex.split(command))
+            done = CliRunner().invoke(application(), shlex.split(command))
             assert done.exit_code == 0, f"{command}\n{done.output}"
             assert not expected or shows(done.stdout, expected), f"{command} printed:\n{done.stdout}"
 
@@ -58,7 +58,7 @@ def test_every_scenario_key_is_described():
 
 
 def test_every_command_and_option_is_described():
-    group = typer.main.get_command(app)
+    group = typer.main.get_command(application())
     options = {
         name
         for command in (group, *group.commands.values())

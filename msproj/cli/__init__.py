@@ -42,12 +42,9 @@ def _run() -> None:
             stream.reconfigure(errors="backslashreplace")  # a label must not stop a run under a narrow encoding
     _fit_address_space()
     gc.set_threshold(_RARE_COLLECTIONS)
-    from msproj.cli.commands import app
+    from msproj.cli.commands import application
 
-    # typer would prepare the options of every command.
-    named = [one for one in app.registered_commands if one.callback and [one.callback.__name__] == sys.argv[1:2]]
-    app.registered_commands = named or app.registered_commands
-    app(prog_name="msproj")
+    application("".join(sys.argv[1:2]))(prog_name="msproj")
 
 
 def _fit_address_space() -> None:

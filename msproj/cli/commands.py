@@ -26,7 +26,7 @@ from msproj.cli.batch import (
 )
 from msproj.errors import InputError
 
-app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+_COMMANDS: dict[str, Any] = {}
 
 Year = Annotated[
     float | None, typer.Option(metavar="YEAR", help="The year whose rates are used. Default: horizon.start.")
@@ -53,7 +53,17 @@ KeepDraws = Annotated[bool, typer.Option("--keep-draws", help="Also write every 
 
 
 def command(function: Any) -> Any:
-    return app.command()(with_shared_options(function))
+    _COMMANDS[function.__name__] = function
+    return function
+
+
+def application(asked: str = "") -> typer.Typer:
+    """With only the command that is `asked` for, if it is one, since preparing them all would slow each run."""
+    app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_main)
+    for name in [asked] if asked in _COMMANDS else _COMMANDS:
+        app.command()(with_shared_options(_COMMANDS[name]))
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -62,7 +72,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _main(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")

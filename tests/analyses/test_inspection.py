@@ -7,7 +7,7 @@ from support import total, value
 from typer.testing import CliRunner
 
 import msproj
-from msproj.cli.commands import app
+from msproj.cli.commands import application
 
 LINES = [
     "Illustrative people, in thousands",
@@ -20,7 +20,7 @@ LINES = [
 
 def inspected(folder, lines, *arguments):
     (folder / "table.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return CliRunner().invoke(app, ["inspect", str(folder / "table.csv"), *arguments])
+    return CliRunner().invoke(application(), ["inspect", str(folder / "table.csv"), *arguments])
 
 
 def test_it_shows_the_grid_the_roles_the_totals_and_what_it_chose(tmp_path):
@@ -67,6 +67,6 @@ def test_the_end_of_a_large_file_is_shown(tmp_path):
 
 
 def test_a_file_that_is_not_there_is_named(tmp_path):
-    done = CliRunner().invoke(app, ["inspect", str(tmp_path / "lost.csv")])
+    done = CliRunner().invoke(application(), ["inspect", str(tmp_path / "lost.csv")])
     assert done.exit_code == 2
     assert "lost.csv" in done.stderr

@@ -10,7 +10,7 @@ from support import COMMAND, ROOT, run
 from typer.testing import CliRunner
 
 import msproj
-from msproj.cli.commands import app
+from msproj.cli.commands import application
 from msproj.scenario import document
 from tests.results.sets import ignore_case
 
@@ -23,7 +23,7 @@ def cli(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "good.yaml").write_text(GOOD)
     (tmp_path / "deaths.csv").write_text("age,value\n0,0.01\n5,0.02\n")
-    return lambda *arguments: CliRunner().invoke(app, list(arguments))
+    return lambda *arguments: CliRunner().invoke(application(), list(arguments))
 
 
 def test_one_failure_does_not_stop_the_rest(cli, tmp_path):

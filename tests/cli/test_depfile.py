@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import msproj
-from msproj.cli.commands import app
+from msproj.cli.commands import application
 from msproj.cli.makefile import Makefile, escaped
 from tests.results.sets import complete_set
 
@@ -39,7 +39,7 @@ def cli(tmp_path, monkeypatch):
     for name in "ab":
         Path(f"{name}.yaml").write_text(f"rates: {{mortality: {name}.csv}}")
         Path(f"{name}.csv").write_text("value\n0.01\n")
-    return lambda *arguments: CliRunner().invoke(app, ["lifetable", "-q", *arguments])
+    return lambda *arguments: CliRunner().invoke(application(), ["lifetable", "-q", *arguments])
 
 
 def is_due(target="out/run.json"):
@@ -181,7 +181,7 @@ def test_a_record_that_make_deleted_does_not_stop_the_next_run(cli, monkeypatch)
 
 
 def test_the_makefile_of_init_keeps_the_record_of_a_recipe_that_fails(cli):
-    assert CliRunner().invoke(app, ["init", ".", "--example", "kenya"]).exit_code == 0
+    assert CliRunner().invoke(application(), ["init", ".", "--example", "kenya"]).exit_code == 0
     record = Path("results/scenario/project/run.json")
     record.parent.mkdir(parents=True)
     words = ["make", "--eval=.DELETE_ON_ERROR:", "MSPROJ=touch $@; false", record]

@@ -14,7 +14,7 @@ from support import COMMAND, ROOT
 from typer.testing import CliRunner
 
 from msproj import extras
-from msproj.cli.commands import app
+from msproj.cli.commands import application
 from msproj.explore.server import Server, listening
 from msproj.explore.session import Session
 
@@ -85,7 +85,7 @@ def test_a_request_holds_only_sound_numbers(server, body, words):
 
 def test_the_command_says_why_it_cannot_start(server, tmp_path, monkeypatch):
     def refusal(*arguments):
-        done = CliRunner().invoke(app, ["explore", *map(str, arguments), "--no-browser"])
+        done = CliRunner().invoke(application(), ["explore", *map(str, arguments), "--no-browser"])
         return done.exit_code, done.output
 
     path, port = server.session.path, server.host.partition(":")[2]

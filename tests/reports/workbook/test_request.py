@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import msproj
 from msproj import extras, limits
-from msproj.cli.commands import app
+from msproj.cli.commands import application
 from tests.reports.workbook.reading import records, sheets, text
 from tests.summary.models import regions
 from tests.support import refusal
@@ -28,7 +28,7 @@ def cli(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(extras, "find_spec", lambda name: None if name == "altair" else name)
     (tmp_path / "s.yaml").write_text(SCENARIO)
-    return lambda line: CliRunner().invoke(app, shlex.split(line))
+    return lambda line: CliRunner().invoke(application(), shlex.split(line))
 
 
 def test_a_batch_and_its_depfile(cli, tmp_path):
