@@ -307,7 +307,7 @@ class Spec(Section):
     constraints: list[Annotated[Constraint, Deferred()]] = Field(
         default=[], description="Conditions on the events of each step."
     )
-    totals: dict[str, Annotated[Total, Deferred(), shorthand_for("weight")]] = Field(
+    totals: dict[str, Annotated[Total, shorthand_for("weight")]] = Field(
         default={}, description="Named, weighted sums of the population or of events."
     )
     groups: dict[str, dict[str, Labels]] = Field(default={}, description="Named ways to group states, for --by.")
