@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msproj.arrays import Array, quotient, times
+from msproj.arrays import Array, joined, quotient, times
 from msproj.axes import AGE, ONE_STATE, along
 from msproj.demography.flows import Flows
 from msproj.demography.forces import LAST, Forces, closed
@@ -17,6 +17,7 @@ from msproj.demography.stepper import AnyStep, make_step
 from msproj.notes import Notes
 
 _ROUNDS = 300
+_FEW_CELLS = 10_000
 
 
 def expected_years(step: AnyStep, start: Array) -> Array:
@@ -99,9 +100,10 @@ def local_life_expectancy(forces: Forces, notes: Notes) -> Array:
 
 
 def _chained(years: Array, survival: Array) -> tuple[Array, Array]:
-    """The years lived in all the ages, and the survivors. Joining neighbours takes only a few passes."""
-    if (ages := survival.shape[AGE]) < 2:
-        return years.sum(axis=AGE), survival[..., 0, :] if ages else np.ones(1)
+    """The years lived in all the ages, and the survivors. For many cells, joining neighbours beats cumprod."""
+    if (ages := survival.shape[AGE]) < 2 or survival.size < _FEW_CELLS:
+        alive = joined([np.ones((1, 1)), np.cumprod(survival, axis=AGE)], axis=AGE)
+        return (alive[..., :-1, :] * years).sum(axis=AGE), alive[..., -1, :]
     first, second = (..., slice(0, ages - 1, 2), slice(None)), (..., slice(1, ages, 2), slice(None))
     lived, alive = _chained(years[first] + survival[first] * years[second], survival[first] * survival[second])
     return (lived + alive * years[..., -1, :], alive * survival[..., -1, :]) if ages % 2 else (lived, alive)
