@@ -6,114 +6,23 @@ import inspect
 import os
 from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import asdict, dataclass, field, fields, replace
-from functools import cache, partial
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self, get_type_hints
+from typing import TYPE_CHECKING, Any, Self
 
-import typer
-
-from msproj import filenames, notices
+from msproj import filenames
 from msproj.cli import screen, stopping
 from msproj.cli.depfile import Rules
+from msproj.cli.options import Inputs, Outputs, Spread
 from msproj.errors import InputError
 from msproj.notes import Notes, of_several_runs
 
 if TYPE_CHECKING:
     from msproj.api import Result, Scenario
+    from msproj.scenario.loading import WrittenScenario
 
 BASELINE = "baseline"
-Charts = Annotated[str | None, typer.Option(metavar="svg|png", help="Also write the figures, for a paper.")]
-Workbook = Annotated[bool, typer.Option("--workbook", help="Also write a projection as results.xlsx, for a colleague.")]
-AgeGroups = Annotated[
-    str | None, typer.Option(metavar="AGES", help="The workbook's broad age groups, such as 0,18,65,85.")
-]
 Failure = tuple[int, list[str]]  # an exit status, and its messages
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """The options of every command that reads scenarios."""
-
-    scenarios: Annotated[list[Path], typer.Argument(metavar="SCENARIO...", help="Scenario files.", show_default=False)]
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override a setting; may be repeated.")
-    ] = None
-    variant: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Apply this variant; repeat it for several runs.")
-    ] = None
-    all_variants: Annotated[bool, typer.Option("--all-variants", help="Take the baseline and every variant.")] = False
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only problems.")] = False
-
-
-@dataclass(frozen=True)
-class Outputs:
-    """The options of every command that writes results."""
-
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", "-o", metavar="DIR", help="Where to write. Default: results/<scenario>/<command>."),
-    ] = None
-    format: Annotated[str, typer.Option(metavar="csv|parquet|xlsx", help="The format of the tables.")] = "csv"
-    separator: Annotated[str | None, typer.Option(metavar="MARK", help="For csv: , ; | or tab.")] = None
-    decimal: Annotated[str, typer.Option(metavar="MARK", help="For csv: a point or a comma.")] = "."
-    report: Annotated[bool, typer.Option("--report", help="Also write report.html, which works offline.")] = False
-    charts: Charts = None
-    workbook: Workbook = False
-    age_groups: AgeGroups = None
-    depfile: Annotated[Path | None, typer.Option(metavar="FILE", help="List the inputs there, for make.")] = None
-
-
-@dataclass(frozen=True)
-class Spread:
-    """Where the work runs. The results are the same anywhere."""
-
-    jobs: Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Use this many local processes.")] = 1
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at this address.")] = (
-        None
-    )
-
-
-@cache
-def _hints(options: Any) -> dict[str, Any]:
-    return get_type_hints(options, include_extras=True)
-
-
-def with_shared_options(command: Callable[..., int | None]) -> Callable[..., None]:
-    """Spreads each dataclass argument of a command into its fields, so that an option means the same everywhere."""
-    hints = get_type_hints(command, include_extras=True)
-    groups = {
-        name: kind for name, kind in hints.items() if hasattr(kind, "__dataclass_fields__") and isinstance(kind, type)
-    }
-    own = [
-        p.replace(annotation=hints[p.name])
-        for p in inspect.signature(command).parameters.values()
-        if p.name not in groups
-    ]
-    shared = [
-        parameter.replace(annotation=_hints(kind)[parameter.name])
-        for kind in groups.values()
-        for parameter in inspect.signature(kind).parameters.values()
-    ]
-
-    def run(**given: Any) -> None:
-        listener = partial(screen.notice, quiet=given.get("quiet", False))
-        for name, kind in groups.items():
-            given[name] = kind(**{one.name: given.pop(one.name) for one in fields(kind)})
-        try:
-            with notices.heard_by(listener):
-                status = command(**given)
-        except Exception as error:
-            status, messages = screen.explain(error)
-            for message in messages:
-                screen.say("error", message)
-        raise typer.Exit(status or 0)
-
-    parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own + shared]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
-    return run
 
 
 @dataclass(frozen=True)
@@ -128,14 +37,22 @@ class Job:
     def name(self) -> str:
         return f"{self.path} ({self.variant})" if self.variant else str(self.path)
 
+    def _overrides(self) -> dict[str, Any]:
+        from msproj.scenario.loading import parse_setting
+
+        return dict(map(parse_setting, self.settings))
+
+    def written(self) -> WrittenScenario:
+        from msproj.scenario.loading import read_scenario
+
+        return read_scenario(self.path, self.variant, self._overrides())
+
     def load(self) -> Scenario:
         from msproj.api import Scenario, load
-        from msproj.scenario.loading import parse_setting, read_scenario
 
-        overrides = dict(map(parse_setting, self.settings))
         if not self.built:
-            return Scenario(read_scenario(self.path, self.variant, overrides))
-        scenario = load(self.path, variant=self.variant, overrides=overrides)
+            return Scenario(self.written())
+        scenario = load(self.path, variant=self.variant, overrides=self._overrides())
         if self.age_groups:
             from msproj.summary.ages import broad_bounds
 
@@ -284,6 +201,7 @@ def deliver(job: Job, result: Result, folder: Path, outputs: Outputs, tally: Tal
 
 
 def _attempt(analysis: Callable[..., Result], scenario: Scenario | Failure, **extras: Any) -> Result | Failure:
+    """The analysis gets those of the `extras` that it names. A catch-all for other options gets none."""
     if isinstance(scenario, tuple):
         return scenario
     accepted = inspect.signature(analysis).parameters

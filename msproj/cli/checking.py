@@ -7,8 +7,8 @@ from typing import Any
 import msproj
 from msproj.analyses.scenario import Scenario
 from msproj.cli import screen
-from msproj.cli.batch import Inputs, Job, Tally, jobs_of
-from msproj.scenario.loading import parse_setting, read_scenario
+from msproj.cli.batch import Job, Tally, jobs_of
+from msproj.cli.options import Inputs
 
 
 def check_each(inputs: Inputs) -> int:
@@ -23,7 +23,7 @@ def _check(job: Job, tally: Tally) -> None:
     scenario = None
     try:
         # Not by `load`, which gives nothing back when it fails: how a table was read often explains the error.
-        scenario = Scenario(read_scenario(job.path, job.variant, dict(map(parse_setting, job.settings))))
+        scenario = Scenario(job.written())
         result = msproj.check(scenario)
     except Exception as error:
         if scenario and scenario._files.readings and not tally.quiet:

@@ -9,47 +9,30 @@ from typing import Annotated, Any
 import typer
 
 import msproj
-from msproj.cli import screen
-from msproj.cli.batch import (
-    BASELINE,
+from msproj.cli import completing, screen
+from msproj.cli.batch import jobs_of, run_each, run_together
+from msproj.cli.options import (
     AgeGroups,
+    Born,
+    By,
     Charts,
+    Detail,
+    Draws,
     Inputs,
-    Job,
+    KeepDraws,
     Outputs,
+    Quiet,
+    Seed,
+    Settings,
     Spread,
     Workbook,
-    jobs_of,
-    run_each,
-    run_together,
+    Year,
+    Years,
     with_shared_options,
 )
 from msproj.errors import InputError
 
 _COMMANDS: dict[str, Any] = {}
-
-Year = Annotated[
-    float | None, typer.Option(metavar="YEAR", help="The year whose rates are used. Default: horizon.start.")
-]
-Years = Annotated[
-    str | None,
-    typer.Option(metavar="YEAR", help="The year whose rates are used, or a range: 2020-2050. Default: horizon.start."),
-]
-Born = Annotated[
-    str | None, typer.Option(metavar="YEAR", help="Follow the cohort born in this year, or each in a range.")
-]
-Detail = Annotated[bool, typer.Option("--detail", help="Also write the detailed and the very large tables.")]
-By = Annotated[
-    list[str] | None,
-    typer.Option(metavar="NAME", help="Add up the states, keeping this dimension or grouping; may be repeated."),
-]
-
-
-Seed = Annotated[int | None, typer.Option(metavar="S", help="The results depend on this alone. Default: 0.")]
-
-
-Draws = Annotated[int | None, typer.Option(metavar="N", help="Add quantiles from N random draws.")]
-KeepDraws = Annotated[bool, typer.Option("--keep-draws", help="Also write every draw, to draws.parquet.")]
 
 
 def command(function: Any) -> Any:
@@ -81,45 +64,6 @@ def _main(
 
     Exit status: 0 done, 2 bad input or usage, 3 no solution or no convergence, 1 anything else.
     """
-
-
-def _years(text: str | None, option: str, scenario: Any) -> float | list[float] | None:
-    if text is None:
-        return None
-    from msproj.scenario.years import year_or_range
-
-    return year_or_range(text, option, scenario.step)
-
-
-def _other(against: str, inputs: Inputs, scenario: Any) -> Any:
-    source = against if against.lower().endswith((".yaml", ".yml")) else scenario._written.tree.place.file
-    variant = None if source == against or (against == BASELINE and against not in scenario.variants) else against
-    return Job(Path(source), variant, tuple(inputs.settings or ())).load()
-
-
-def _estimate(against: str | None, inputs: Inputs, scenario: Any, **options: Any) -> Any:
-    return msproj.estimate(scenario, against=_other(against, inputs, scenario) if against else None, **options)
-
-
-def _life_table(
-    year: str | None,
-    born: str | None,
-    against: str | None,
-    inputs: Inputs,
-    scenario: Any,
-    *,
-    progress: Any = None,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    **options: Any,
-) -> Any:
-    """Completes the options that depend on the scenario."""
-    if against:
-        options["against"] = _other(against, inputs, scenario)
-    options |= {"progress": progress, "jobs": jobs, "scheduler": scheduler} if progress else {}
-    return msproj.lifetable(
-        scenario, year=_years(year, "--year", scenario), born=_years(born, "--born", scenario), **options
-    )
 
 
 @command
@@ -155,7 +99,7 @@ def lifetable(
     options: dict[str, Any] = {"without": without or (), "between": between, "by": by, "detail": detail}
     options |= {"sensitivity": sensitivity, "decompose": decompose}
     analysis = partial(
-        _life_table, year, born, against, inputs, draws=draws, seed=seed, keep_draws=keep_draws, **options
+        completing.lifetable, year, born, against, inputs, draws=draws, seed=seed, keep_draws=keep_draws, **options
     )
     return run_each("lifetable", inputs, outputs, analysis, spread, divisible=bool(draws))
 
@@ -206,11 +150,6 @@ def stable(
     return run_each("stable", inputs, outputs, analysis, spread)
 
 
-def _kin(year: str | None, born: str | None, scenario: Any, *, progress: Any = None, **options: Any) -> Any:
-    options |= {"progress": progress} if progress else {}
-    return msproj.kin(scenario, year=_years(year, "--year", scenario), born=_years(born, "--born", scenario), **options)
-
-
 @command
 def kin(
     inputs: Inputs,
@@ -223,7 +162,8 @@ def kin(
     draws: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> int:
     """Expected living and lost kin of ten kinds, at each age."""
-    return run_each("kin", inputs, outputs, partial(_kin, year, born, by=by, detail=detail, draws=draws), spread)
+    analysis = partial(completing.kin, year, born, by=by, detail=detail, draws=draws)
+    return run_each("kin", inputs, outputs, analysis, spread)
 
 
 @command
@@ -254,9 +194,7 @@ def compare(
 @command
 def explore(
     scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.", show_default=False)],
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override a setting; may be repeated.")
-    ] = None,
+    settings: Settings = None,
     variant: Annotated[str | None, typer.Option(metavar="NAME", help="Take this variant as the baseline.")] = None,
     port: Annotated[int | None, typer.Option(metavar="N", help="The port on 127.0.0.1. Default: a free one.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
@@ -265,13 +203,6 @@ def explore(
     from msproj.cli.exploring import explore_until_stopped
 
     return explore_until_stopped(scenario, variant, settings or [], port, not no_browser)
-
-
-def _backtest(
-    origin: str, scenario: Any, *, progress: Any = None, jobs: int = 1, scheduler: str | None = None, **options: Any
-) -> Any:
-    options |= {"progress": progress, "jobs": jobs, "scheduler": scheduler} if progress else {}
-    return msproj.backtest(scenario, origin=_years(origin, "--from", scenario) or 0, **options)
 
 
 @command
@@ -291,7 +222,7 @@ def backtest(
     seed: Seed = None,
 ) -> int:
     """Project from a past year with all later data hidden, and score the result."""
-    analysis = partial(_backtest, origin, observed=observed, by=by, detail=detail, draws=draws, seed=seed)
+    analysis = partial(completing.backtest, origin, observed=observed, by=by, detail=detail, draws=draws, seed=seed)
     return run_each("backtest", inputs, outputs, analysis, spread, divisible=bool(draws))
 
 
@@ -309,7 +240,7 @@ def estimate(
     seed: Seed = None,
 ) -> int:
     """Estimate rates from records, and write a model that scenarios can use."""
-    analysis = partial(_estimate, against, inputs, bootstrap=bootstrap, seed=seed)
+    analysis = partial(completing.estimate, against, inputs, bootstrap=bootstrap, seed=seed)
     return run_each("estimate", inputs, outputs, analysis, spread, divisible=True)
 
 
@@ -397,7 +328,7 @@ def report(
     charts: Charts = None,
     workbook: Workbook = False,
     age_groups: AgeGroups = None,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only problems.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Write one HTML report on finished results. Several folders give a comparison."""
     from msproj.api import write_report

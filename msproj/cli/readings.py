@@ -51,12 +51,10 @@ class Readings:
     @cached_property
     def _named(self) -> set[str]:
         """For the runs that have failed or are yet to come: every text in their scenarios, taken as a path."""
-        from msproj.scenario.loading import parse_setting, read_scenario
-
         paths: set[Path] = set()
         for job in self._jobs:
             with suppress(MsprojError):  # the run itself says why
-                paths.update(_paths(read_scenario(job.path, job.variant, dict(map(parse_setting, job.settings))).tree))
+                paths.update(_paths(job.written().tree))
         return {filenames.caseless(os.path.realpath(path)) for path in paths if os.path.isfile(path)}
 
 

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import msproj
 from msproj.cli.commands import application
+from msproj.progress import unwatched
 from msproj.scenario import document
 from tests.results.sets import ignore_case
 
@@ -207,3 +208,19 @@ def test_a_variant_named_baseline_is_the_reference_and_says_what_it_displaces(ch
     done = cli("compare", "s.yaml", "--all-variants", "-o", "out")
     assert (done.exit_code, "the scenario without a variant is not run" in done.stderr) == (0, warned)
     assert msproj.read_result("out").run["options"]["scenarios"] == ["baseline", "high"]
+
+
+@pytest.mark.parametrize(
+    "words", ["estimate --bootstrap 2", "lifetable --draws 2", "project --draws 2", "backtest --from 0", "simulate"]
+)
+def test_the_workers_and_the_progress_bar_reach_the_analysis(words, cli, monkeypatch):
+    got = {}
+
+    def analysis(scenario, *, jobs=1, progress=None, **options):
+        got.update(jobs=jobs, progress=progress)
+        raise msproj.InputError("far enough.")
+
+    monkeypatch.setattr(msproj, words.split()[0], analysis)
+    assert "far enough" in cli(*words.split(), "good.yaml", "--jobs", "3").stderr
+    assert got["jobs"] == 3
+    assert got["progress"] not in (None, unwatched)
