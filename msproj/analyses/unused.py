@@ -126,7 +126,7 @@ def _used(spec: Spec, model: Model | None, command: str, options: Mapping[str, A
     by = options.get("by") or ()
     used = {"groups"} if spec.groups.keys() & ({by} if isinstance(by, str) else set(by)) else set()
     used |= {"uncertainty", "sample_size"} if options.get("draws") else set()
-    used |= {"groups"} if command in ("project", "backtest") and not by else set()
+    used |= {"groups"} if (command in ("project", "backtest") or options.get("sample")) and not by else set()
     used |= {"map"} if command in ("project", "backtest") else set()
     used |= {"simulation"} if command == "simulate" else set()
     used |= {"lifetable.start", "births.state", "population"} if spec.targets.life_expectancy else set()

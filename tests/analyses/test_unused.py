@@ -42,3 +42,11 @@ def test_a_part_for_ages_that_the_model_lacks_is_noted():
     parts = [{"age": "0-19", "value": 0.5}, {"age": "60+", "value": 0.1}]
     notes = msproj.lifetable({"ages": [60, 70], "rates": {"mortality": parts}}).assumptions
     assert any("age 0-19 selects none of the model's cells" in text for text in notes)
+
+
+def test_groups_are_used_by_a_simulated_sample_and_not_by_a_cohort():
+    keys = scenario(groups={"side": {"both": ["north", "south"]}})
+    for options in ({"sample": 0.01}, {"cohort": 20}):
+        result = msproj.simulate(keys, **options)
+        said_unused = any("groups (for --by)" in text for text in result.assumptions)
+        assert said_unused == ("cohort" in options) == ("group_indicators" not in result.tables)
