@@ -189,3 +189,8 @@ def test_bad_uncertainty_is_refused(uncertainty, words):
 def test_draws_without_uncertainty_warn_and_a_seed_without_draws_is_refused():
     assert "every draw is the same" in msproj.project(DECAY, draws=2).warnings[0]
     refusal(lambda: msproj.project(DECAY, seed=1), "without --draws")
+
+
+def test_draws_of_lives_that_never_end_are_refused_by_name():
+    keys = {"states": ["a", "b"], "ages": [0, 10, 20], "rates": {"mortality": 0, "transitions": 0.01}}
+    refusal(lambda: msproj.lifetable(keys, between=(0, 10), draws=4), "--draws", "some people never die")

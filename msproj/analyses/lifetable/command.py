@@ -65,9 +65,9 @@ def life_series(
     with threads_for(model.axes.states.size):
         for one, request in zip(years, requests):
             cohort = ended(Cohort(model, request, notes), between)
-            if cohort.horizon is not None and (sensitivity or decompose):
+            if cohort.horizon is not None and (sensitivity or decompose or plan):
                 raise InputError(
-                    "--sensitivity and --decompose are for whole lives, and here some people never die. "
+                    "--draws, --sensitivity and --decompose are for whole lives, and here some people never die. "
                     "Give them a death rate, or leave those options out."
                 )
             tables = tabulated(cohort)
