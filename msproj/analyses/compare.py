@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,6 +14,7 @@ from msproj.analyses.project.tables import projection_tables
 from msproj.analyses.result import Result
 from msproj.analyses.runs import also_from, begin, finish
 from msproj.analyses.scenario import Scenario
+from msproj.analyses.shapley import shapley_values, subsets
 from msproj.analyses.unused import note_unused
 from msproj.errors import InputError, MsprojError, listed, suggestion
 from msproj.model.changes import Change, Improvement
@@ -195,10 +195,7 @@ def _differences(names: Sequence[str], runs: Sequence[Tables], notes: Notes) -> 
 def _decomposition(
     first: Model, second: Model, view: View, indicator: str, ends: Sequence[Tables], progress: Progress
 ) -> pl.DataFrame:
-    """Shapley's values: each factor's effect, averaged over every order in which the factors could change.
-
-    They add up to the difference, and do not depend on which scenario comes first.
-    """
+    """Shapley's values. They add up to the difference, and do not depend on which scenario comes first."""
     known = [
         name
         for name in ends[0]["indicators"]["indicator"].unique(maintain_order=True)
@@ -239,11 +236,8 @@ def _decomposition(
     active = [factor for factor in _FACTORS if matters(factor)]
     values[frozenset(active)] = values[everything]
     parts = {factor: np.zeros(len(rows)) for factor in _FACTORS if factor != "other" or factor in active}
-    for size in range(len(active) + 1):
-        for taken in map(frozenset, itertools.combinations(active, size)):
-            values[taken] = values[taken] if taken in values else outcome(taken)
-            for factor in taken:
-                parts[factor] += (values[taken] - values[taken - {factor}]) / (size * math.comb(len(active), size))
+    values |= {taken: outcome(taken) for taken in subsets(active) if taken not in values}
+    parts |= shapley_values(active, values)
     table = pl.concat(
         rows.with_row_index().with_columns(factor=pl.lit(factor), contribution=pl.Series(part, nan_to_null=True))
         for factor, part in parts.items()

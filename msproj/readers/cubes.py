@@ -28,12 +28,9 @@ def require_modest(sizes: list[int], name: str) -> None:
     require_cells(math.prod(sizes) * (len(sizes) + 1), name)
 
 
-def long_table(
-    name: str, variables: Variables, values: pl.Series, titles: list[str], cells: Array | None = None
-) -> Table:
-    """`cells` places each value in the cube, where it does not have them all."""
+def long_table(name: str, variables: Variables, values: pl.Series, titles: list[str]) -> Table:
     sizes = [len(own) for _, own in variables]
-    positions = np.unravel_index(np.arange(len(values)) if cells is None else cells, sizes)
+    positions = np.unravel_index(np.arange(len(values)), sizes)
     columns = [pl.Series(own, dtype=pl.Categorical).gather(at) for (_, own), at in zip(variables, positions)]
     headers = [" ".join(header.split()) for header, _ in variables]
     lines = range(1, len(values) + 1)
@@ -93,7 +90,7 @@ def read_pc_axis(text: str, name: str) -> Table:
     require_modest(sizes, name)
     by_line = pl.Series(text[start:].split("\n")).str.extract_all(r'"[^"]*"|[^\s,;"]+')
     lines = np.repeat(np.arange(len(by_line)) + text.count("\n", 0, start) + 1, by_line.list.len().to_numpy())
-    values, cells = by_line.explode().drop_nulls().str.strip_chars('"'), None
+    values = by_line.explode().drop_nulls().str.strip_chars('"')
     keyed = [own for own in names if ("KEYS", own) in keywords]
     if keyed:
         keys = [codes[own] if "CODES" in keywords["KEYS", own] else written[own] for own in keyed]
@@ -106,7 +103,7 @@ def read_pc_axis(text: str, name: str) -> Table:
         )
     variables = [(own, _told_apart(written[own], codes[own])) for own in names]
     titles = [own for key in ("TITLE", "UNITS") for own in _strings(keywords.get((key,), ""))]
-    table = long_table(name, variables, values.replace("-", "0"), titles, cells)  # the format's dash is an exact zero
+    table = long_table(name, variables, values.replace("-", "0"), titles)  # the format's dash is an exact zero
     units = {key[1]: "".join(_strings(own)) for key, own in keywords.items() if key[0] == "UNITS" and len(key) > 1}
     return replace(table, lines=lines, units=units)
 

@@ -18,7 +18,7 @@ import polars as pl
 
 from msproj.axes import ALL
 from msproj.results import names
-from msproj.summary.places import Place, places_of
+from msproj.summary.places import Place, places_of, states_in
 from msproj.summary.states import StateSummary
 
 # Okabe and Ito's colours, then two of Paul Tol's: all safe for colour-blind readers.
@@ -300,11 +300,7 @@ class Run:
             return self.as_written.members
         states = self.record["states"]
         position = {cell: at for at, cell in enumerate(product(*states.values()))}
-        rows = [
-            (at, position[cell])
-            for at, place in enumerate(self.places)
-            for cell in product(*(place.within.get(column, labels) for column, labels in states.items()))
-        ]
+        rows = [(at, position[cell]) for at, cell in states_in(self.places, states)]
         return pl.DataFrame(rows, schema={"place": pl.Int64, "state": pl.Int64}, orient="row")
 
     def state_position(self) -> pl.Expr:

@@ -13,8 +13,8 @@ from msproj.reports.canvas import Run
 from msproj.reports.listing import COUNT, RATE, YEARS, with_interval, written
 from msproj.results import estimates, headlines, names
 from msproj.results.kin_headlines import partner_rows
+from msproj.results.plan_headlines import plan_rows
 
-_MOST_PLANS = 4
 _FORMS = {"population": COUNT, "median_age": YEARS, "old_dependency_ratio": RATE, "tfr": RATE, "life_expectancy": YEARS}
 _OF_HOUSEHOLDS = {"households": COUNT, "one_person_households": COUNT, "mean_household_size": RATE}
 _Row = tuple[str, dict[float, str], bool]  # its label, its cell for each year, and whether it belongs to a step
@@ -125,15 +125,6 @@ def _indicators(run: Run) -> Iterator[_Row]:
 
 
 def _plans(run: Run) -> Iterator[_Row]:
-    """For each planned state, if they are few: the total that it comes to, and the net migrants that this takes."""
-    if "plans" not in run.tables or run.tables["plans"].n_unique(["total", "state"]) > _MOST_PLANS:
-        return
-    years = run.summary.years
-    for (name, state), table in run.tables["plans"].group_by("total", "state", maintain_order=True):
-        where = f", {state}" * (state != ALL)
-        level = table.filter(term="level").select("year", "plan").rows()
-        ends = {years[years.index(year) + 1]: headlines.number(value) for year, value in level}
-        yield f"Planned {names.label(str(name))}{where}", ends, False
-        for led in ("plan", "trend"):
-            moved = table.filter(term="all_migration").select("year", pl.col(led) / (years[1] - years[0])).rows()
-            yield f"Net migrants a year{where}: {led}", {year: written(value, COUNT) for year, value in moved}, True
+    for label, values, of_step in plan_rows(run.tables, run.summary.years, names.label):
+        cells = {year: written(value, COUNT) if of_step else headlines.number(value) for year, value in values.items()}
+        yield label, cells, of_step

@@ -10,6 +10,7 @@ import polars as pl
 
 from msproj.axes import ALL
 from msproj.results.kin_headlines import kin_rows, partner_rows
+from msproj.results.plan_headlines import plan_rows
 from msproj.results.state_rows import most_changed, state_name, with_states
 
 Rows = list[list[str]]
@@ -48,6 +49,10 @@ def of(run: Mapping[str, Any], tables: Tables) -> Rows:
 
                 found += slope_rows(run, tables, found[0])
             return found + partner_rows(run, tables, found[0]) if "unions" in tables else found
+    return _sizes(tables)
+
+
+def _sizes(tables: Tables) -> Rows:
     return [["Table", "Rows"], *([name, f"{len(table):,}"] for name, table in tables.items())]
 
 
@@ -156,7 +161,8 @@ def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
     local = _local_expectancies(run, tables["indicators"].filter(pl.col("year").is_in([*shown, years[-2]])), "year")
     for (label, sex), values in local.items():
         rows[label + ("" if sex == ALL else f", {sex}")] = {year: number(value) for year, value in values.items()}
-    rows |= _planned_migration(tables, years[1] - years[0])
+    for label, values, of_step in plan_rows(tables, years):
+        rows[label] = {year: number(round(value) if of_step else value) for year, value in values.items()}
     # Rates belong to a step, so the last year shows those of the step that ends in it.
     starts = [min(year, years[-2]) for year in shown]
     dated = {names.get(name) for name in ("median_age", "old_dependency_ratio", "mean_household_size")}
@@ -167,21 +173,6 @@ def _projection(run: Mapping[str, Any], tables: Tables) -> Rows:
     ]
     body += [["Rates: step from", *(f"{year:g}" for year in starts)]] * bool(of_steps)
     return [["", *(f"{year:g}" for year in shown)], *body, *_intervals(run, tables, shown)]
-
-
-def _planned_migration(tables: Tables, step: float) -> dict[str, dict[float, str]]:
-    """For each planned state, if they are few: the total that it comes to, and the net migrants that this takes."""
-    if "plans" not in tables or tables["plans"].n_unique(["total", "state"]) > _MOST_STATES // 2:
-        return {}
-    rows: dict[str, dict[float, str]] = {}
-    for year, name, state, term, trend, plan, _ in tables["plans"].iter_rows():
-        where = "" if state == ALL else f", {state}"
-        if term == "level":
-            rows.setdefault(f"Planned {name}{where}", {})[round(year + step, 9)] = number(plan)
-        elif term == "all_migration":
-            rows.setdefault(f"Net migrants a year{where}: plan", {})[year] = number(round(plan / step))
-            rows.setdefault(f"Net migrants a year{where}: trend", {})[year] = number(round(trend / step))
-    return rows
 
 
 def _intervals(run: Mapping[str, Any], tables: Tables, years: list[float]) -> Rows:
@@ -260,7 +251,7 @@ def comparison(run: Mapping[str, Any], tables: Tables, states: bool = True) -> R
     indicator = run["options"]["indicator"] or "population"
     totals = last_total(tables["differences"], indicator)
     if totals.is_empty():
-        return [["Table", "Rows"], *([name, f"{len(table):,}"] for name, table in tables.items())]
+        return _sizes(tables)
     sex = "" if totals["sex"][0] == ALL else f", {totals['sex'][0]},"
     end, whole = totals.sort("year")["year", "baseline"].row(-1)
     rows = [["", f"{indicator}{sex} in {end:g}", "difference"], [run["options"]["scenarios"][0], number(whole), ""]]

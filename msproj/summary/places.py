@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal
@@ -20,6 +20,13 @@ class Place:
     within: Mapping[str, tuple[str, ...]]  # the labels that it takes in each state column that it narrows
     key: tuple[str, ...] | None  # its labels in `indicators`; None if the engine has no row for it
     group: tuple[str, str] = (ALL, ALL)  # its grouping and label in the tables of groups, where it has rows there
+
+
+def states_in(places: Sequence[Place], states: Mapping[str, Sequence[str]]) -> Iterator[tuple[int, tuple[str, ...]]]:
+    """Each place's position, with the labels of each of its states."""
+    for at, place in enumerate(places):
+        for cell in product(*(place.within.get(column, labels) for column, labels in states.items())):
+            yield at, cell
 
 
 def places_of(record: Mapping[str, Any]) -> list[Place]:

@@ -15,7 +15,7 @@ from msproj.errors import listed
 from msproj.results import names
 from msproj.summary.ages import WORKING_AGES, broad_bounds, nearest_bounds
 from msproj.summary.comparisons import Record, Tables
-from msproj.summary.places import places_of
+from msproj.summary.places import places_of, states_in
 
 EVENTS = ("births", "deaths", "moves_in", "moves_out", "immigration", "emigration", "net_migration")
 BALANCES = ("natural_change", "net_moves", "net_abroad")
@@ -52,14 +52,7 @@ class StateSummary:
 
     @cached_property
     def _members(self) -> pl.DataFrame:
-        states = self.record["states"]
-        return self._labelled(
-            [
-                (at, *cell)
-                for at, place in enumerate(self.places)
-                for cell in product(*(place.within.get(column, labels) for column, labels in states.items()))
-            ]
-        )
+        return self._labelled([(at, *cell) for at, cell in states_in(self.places, self.record["states"])])
 
     def _labelled(self, rows: list[tuple]) -> pl.DataFrame:
         return pl.DataFrame(rows, schema={"place": pl.Int64} | dict.fromkeys(self._on, pl.String), orient="row")

@@ -65,3 +65,10 @@ def test_the_highest_life_expectancy_is_that_of_each_sex():
     rows = shown(msproj.project(regions(MANY[:9], rates={"mortality": rates})))
     assert rows["Local life expectancy, 00000 (highest), female"][0] == "50.00"
     assert rows["Local life expectancy, 00008 (highest), male"][0] == "50.00"
+
+
+def test_a_planned_total_is_shown_at_the_end_of_each_step_that_is_no_round_number():
+    keys = {"rates": {"mortality": 0.01}, "population": 1000, "immigration": 10}
+    keys |= {"horizon": {"start": 2020, "end": 2021, "step": 1 / 12}, "totals": {"homes": {"weight": 0.5}}}
+    plan = {"level": 500, "adjust": "immigration"}
+    assert shown(msproj.project(keys | {"targets": {"totals": {"homes": plan}}}))["Planned homes"] == ["", "500", "500"]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,6 +10,7 @@ import polars as pl
 
 from msproj.analyses.backtest.subjects import People
 from msproj.analyses.compare import hybrid
+from msproj.analyses.shapley import shapley_values, subsets
 from msproj.arrays import Array
 from msproj.errors import MsprojError
 from msproj.model.model import Model
@@ -48,21 +47,13 @@ def attribution(
         mixed = replace(mixed, horizon=(model.years[0], years[-1]), method=replace(mixed.method, cap_overdraft=True))
         return np.stack(list(people.forecast(mixed, Notes())))[cells]
 
-    subsets = [frozenset(some) for size in range(len(reach) + 1) for some in itertools.combinations(reach, size)]
     try:
-        values = {taken: outcome(taken) if taken else forecast[cells] for taken in subsets}
+        values = {taken: outcome(taken) if taken else forecast[cells] for taken in subsets(reach)}
     except MsprojError as error:
         cause = error.message.removesuffix(".")
         notes.warn(f"the miss is not split among components, since the observed ones give no projection: {cause}")
         return None
-    parts = {
-        component: sum(
-            (values[taken - {component}] - values[taken]) / (len(taken) * math.comb(len(reach), len(taken)))
-            for taken in subsets
-            if component in taken
-        )
-        for component in reach
-    }
-    parts["other"] = values[subsets[-1]] - people.observed[cells]
+    parts = {component: -effect for component, effect in shapley_values(reach, values).items()}
+    parts["other"] = values[frozenset(reach)] - people.observed[cells]
     axes = [numbered("year", years), labelled("state", people.states), labelled("component", list(parts))]
     return long(axes, {"people": np.stack(list(parts.values()), axis=-1)})
