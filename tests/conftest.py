@@ -1,9 +1,12 @@
 """Fixtures that several folders of tests share."""
 
+import gc
 import os
 import shutil
 
 import pytest
+
+gc.set_threshold(200_000)  # as the command line does, since searching the libraries for garbage takes long
 
 
 @pytest.fixture(scope="module")

@@ -140,6 +140,9 @@ def _conditions(model: Model, when: When) -> list[Any]:
 
 
 def _applies(rule: Constraint | Plan, key: str, when: When) -> bool:
+    for name, year in zip(("from_year", "until_year"), rule.years):
+        if when.year is not None and when.year + 1e-9 < year < when.year + when.step - 1e-9:
+            when.notes.assume(f"{key} applies to whole steps, so {name}: {year:g} acts as {when.year + when.step:g}")
     if rule.applies(when):
         when.notes.had_effect(key)
     else:

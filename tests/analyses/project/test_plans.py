@@ -221,3 +221,20 @@ def test_a_state_that_a_factor_lacks_has_no_plan():
     assert "nothing for state north, so targets.totals.homes does not apply there" in " ".join(result.warnings)
     alone = projected(**planned("immigration", change={"state": "south", "value": 400}))
     assert path(result.tables, "north") == pytest.approx(path(alone, "north"))
+
+
+def test_a_year_inside_a_step_is_said_to_act_from_the_next():
+    keys = {
+        "rates": {"mortality": 0.01},
+        "population": 1000,
+        "immigration": 10,
+        "horizon": {"start": 2025, "end": 2035, "step": 5},
+        "totals": {"people": 1},
+    }
+    plans = [{"people": {"change": 5, "adjust": "immigration", "from_year": year}} for year in (2027, 2030)]
+    inside, on_step = (msproj.project(keys | {"targets": {"totals": plan}}) for plan in plans)
+    assert inside.population.equals(on_step.population)
+    assert [any("from_year: 2027 acts as 2030" in note for note in one.assumptions) for one in (inside, on_step)] == [
+        True,
+        False,
+    ]
