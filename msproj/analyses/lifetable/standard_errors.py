@@ -152,9 +152,12 @@ def with_errors(
 
     best = _numbers(tables, tables, measures)
     variance = each(lambda name, column: _survey_variance(tables, name, column))
+    # A cell that nobody can reach may hold the round-off of its column, and that has no error.
+    negligible = each(lambda name, column: _ROUND_OFF * np.nanmax(np.abs(tables[name][column].to_numpy()), initial=0))
+    round_off = np.where(np.abs(best) < negligible, negligible, _ROUND_OFF * np.abs(best))
     for noise, size in _directions(models):
         change = under(noise) - best
-        variance += (np.where(np.abs(change) < _ROUND_OFF * np.abs(best), 0, change) / size) ** 2
+        variance += (np.where(np.abs(change) < round_off, 0, change) / size) ** 2
     bounds = {(name, column): bounds_of(cohort, tables[name], column) for name, column in measures}
     least, most = each(lambda *one: bounds[one][0]), each(lambda *one: bounds[one][1])
     lower, upper = within_bounds(best, np.sqrt(variance), least, most)
