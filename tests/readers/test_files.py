@@ -172,6 +172,10 @@ def test_a_plain_csv_loads_no_other_reader(tmp_path):
     scenario = {"ages": [0, 1], "population": "people.csv", "rates": {"mortality": 0.1}}
     code = f"import sys, msproj; msproj.load({scenario}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
-    names = {name.rpartition(".")[2] for name in loaded.stdout.split() if name.startswith("msproj.")}
+    names = {
+        name.rpartition(".")[2]
+        for name in loaded.stdout.split()
+        if name.startswith(("msproj.readers.", "msproj.quantities."))
+    }
     spared = "archives cubes packages workbook xls formulas stale strange_labels clashes sums found_states oldest"
     assert "delimited" in names and not names & set(spared.split())
