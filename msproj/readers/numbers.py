@@ -58,6 +58,9 @@ def read_numbers(
     plain = [_plain(table.columns[column], table.native_decimal and decimal != ",") for column in columns]
     if not marks and all(numbers is not None for numbers in plain):
         return [numbers for numbers in plain if numbers is not None], decimal or "."
+    own = (table.columns[column] for column in columns)
+    if not any(cells.dtype.is_numeric() or cells.cast(pl.String).str.contains(r"\d").any() for cells in own):
+        others = ()  # words need no decimal mark
     texts = {
         column: _bare(table.columns[column])
         for column in (*columns, *others)

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
+import polars as pl
 
 from msproj.arrays import Array
 from msproj.errors import InputError, Place, listed, suggestion
@@ -18,6 +19,7 @@ from msproj.readers.numbers import Numbers, not_a_number, read_numbers
 from msproj.readers.record_dates import read_dates
 from msproj.readers.remedies import lines_for, respelling
 from msproj.readers.subgroups import RecordFilter, following
+from msproj.readers.table import STORED
 from msproj.readers.times import Dates
 from msproj.readers.waves import Waves
 from msproj.scenario.quantity import TableFile
@@ -85,12 +87,11 @@ class Records:
         table, filled = self.table, np.zeros(len(self.table), dtype=int)
         named = {at for role in self.source.columns for at in self.waves.columns(role) if at is not None}
         for column in {*range(min(len(table.headers), 12)), *named}:
-            codes, texts = (
-                (np.isnan(table.columns[column].to_numpy()) * 1, ["number", ""])
-                if table.columns[column].dtype.is_numeric()
-                else table.coded(column)
-            )
-            filled += np.array([bool(text) and text != table.headers[column] for text in texts] or [False])[codes]
+            if (cells := table.columns[column]).dtype.is_numeric():
+                filled += ~np.isnan(cells.to_numpy())
+            else:
+                texts = cells.cast(pl.String).fill_null("").str.strip_suffix(STORED).str.strip_chars()
+                filled += ~texts.is_in(["", table.headers[column]]).to_numpy()
         kept = filled >= min(2, sum(map(bool, table.headers)) or len(table.headers))
         if skipped := [int(table.lines[row]) for row in np.flatnonzero(~kept & (filled > 0))[:8]]:
             self.notes.assume(f"{table.name}: lines with a single cell were taken for notes ({listed(skipped)})")
