@@ -37,7 +37,7 @@ class Files:
             return self._named_by_format(from_frame(source.frame, "the data frame"), source, named_at)
         path = beside(named_at, source.file)
         key: tuple[Any, ...] = (path, source.sheet, source.encoding, source.separator, str(source.header))
-        key += (source.range, source.decimal, bool(source.marks), source.calculate)
+        key += (source.range, source.decimal, bool(source.marks), source.calculate, source.oversize)
         if key not in self._tables:
             known = frozenset(map(folded, (*expected, *source.columns.values(), *source.where, *source.drop))) - {""}
             with sizes.allowing(source, self.notes), ThreadPoolExecutor(1) as pool:
