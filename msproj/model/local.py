@@ -42,7 +42,8 @@ def of_groups(
     def within(pairs: Pairs) -> Array:
         return groups.members[pairs.origin] == groups.members[pairs.destination]
 
-    forces = closed(settled(forces, quiet))
+    # With no ages, births would turn probabilities into rates, which a life table has no need to.
+    forces = closed(settled(forces if forces.mother_moves else replace(forces, fertility=None), quiet))
     if groups.states.size > 1:
         jumps = forces.moves_at_age.weighted(within) if forces.moves_at_age else None
         forces = replace(forces, transitions=forces.transitions.weighted(within), moves_at_age=jumps)

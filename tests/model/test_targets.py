@@ -197,3 +197,19 @@ def test_a_mean_age_for_all_is_met_beside_a_tfr_by_state():
 def test_the_level_of_emigration_has_no_effect_under_its_target():
     low, high = (projected(rates=RATES | {"emigration": rate}, targets={"emigration": 300}) for rate in (0.001, 0.05))
     assert values(low["population"], "population") == approx(values(high["population"], "population"))
+
+
+def test_life_expectancy_with_no_ages_is_met_as_the_life_table_measures_it():
+    keys = {
+        "states": ["well", "ill"],
+        "probabilities": {
+            "mortality": [{"state": "well", "value": 0.1}, {"state": "ill", "value": 0.4}],
+            "transitions": {"from": "well", "to": "ill", "value": 0.2},
+        },
+        "fertility": 0.1,
+        "population": {"state": ["well", "ill"], "value": 100},
+        "horizon": {"start": 2020, "end": 2021},
+        "targets": {"life_expectancy": 5},
+    }
+    for table in (msproj.project(keys).indicators, msproj.lifetable(keys).summary):
+        assert table.filter(indicator="life_expectancy", state="all")["value"].to_list() == pytest.approx([5])
