@@ -19,6 +19,7 @@ from msproj.analyses.table_axes import margin_axes, sex_and_age
 from msproj.arrays import Array
 from msproj.axes import ALL, States
 from msproj.demography.flows import Pairs
+from msproj.demography.forces import Measure
 from msproj.demography.ledger import Ledger
 from msproj.model.accounts import at_instant
 from msproj.model.model import Model
@@ -224,6 +225,8 @@ class Record:
             self.notes.assume("overdraft: cap had no effect, since no cell was overdrawn")
         if model.method.cap_at_start and "net_migration" in model.migrants and not self.withheld:
             self.notes.assume("cap_at: start had no effect, since no cell loses more than it starts with")
+        elif model.method.cap_at_start and _only_net_migrants_come_first(model):
+            self.notes.assume("cap_at: start had no effect, since timing: start is capped there anyway")
 
     def _warn_of_empty_sides(self) -> None:
         """A side with no events cannot rise, so whatever is to equal it falls to nothing."""
@@ -246,6 +249,12 @@ class Record:
         nothing = np.full_like(totals[0], np.nan)
         names = dict.fromkeys(name for year in each_year for name in year)
         return {name: np.stack([year.get(name, nothing) for year in each_year]) for name in names}
+
+
+def _only_net_migrants_come_first(model: Model) -> bool:
+    early = [name for name in model.migrants if model.measures[name].timing in ("start", "halves")]
+    measure = model.measures.get("net_migration", Measure())
+    return early == ["net_migration"] and measure.timing == "start" and measure.age_at != "end"
 
 
 def _stacked(columns: dict[str, list[Array]]) -> dict[str, Array]:
