@@ -93,7 +93,7 @@ def draws_innermost(values: Array) -> Array:
 
 
 def draws_last(values: Array) -> Array:
-    """np.moveaxis would take ten times as long, all of it holding Python's lock."""
+    """np.moveaxis would first check its axes, while holding Python's lock."""
     return values.transpose(*range(1, values.ndim), 0)
 
 

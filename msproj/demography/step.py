@@ -138,8 +138,9 @@ class Step:
         entrants = _plus(entrants, merge_open(during))
 
         def second_part(added: Array) -> Passage:
-            passage = self.after.enter(_plus(entrants, added))
-            return self._open_group_mended(replace(passage, end=passage.end + carried), _plus(entrants, added))
+            entering = _plus(entrants, added)
+            passage = self.after.enter(entering)
+            return self._open_group_mended(replace(passage, end=passage.end + carried), entering)
 
         second, shortfall = self._capped(second_part, lambda: np.abs(entrants) + carried)
         return first, second, jumpers, shortfall + oldest_short
